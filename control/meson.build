@@ -1,0 +1,3 @@
+subdir('client')
+subdir('daemon')
+subdir('cli')

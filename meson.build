@@ -1,0 +1,33 @@
+project(
+  'triplane',
+  ['c', 'cpp'],
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=c11', 'cpp_std=c++20', 'warning_level=2', 'buildtype=release'],
+)
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  '-Wshadow',
+  '-Wnon-virtual-dtor',
+  # Designated initialisers leave out what keeps its default.
+  '-Wno-missing-field-initializers',
+  '-DTRIPLANE_VERSION="@0@"'.format(meson.project_version()),
+  language: 'cpp',
+)
+
+root_include = include_directories('.')
+threads_dep = dependency('threads')
+fmt_dep = dependency('fmt')
+cpp.has_header('tl/expected.hpp', required: true)
+
+subdir('protocols')
+subdir('mempool')
+subdir('dataplane')
+subdir('control')
+subdir('bench')
+subdir('docs')
+if get_option('tests').disable_auto_if(meson.is_subproject()).allowed()
+  subdir('tests')
+endif

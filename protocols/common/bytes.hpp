@@ -1,0 +1,51 @@
+// Views of bytes, and big-endian loads and stores at any alignment.
+#pragma once
+
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+
+namespace triplane {
+
+static_assert(std::endian::native == std::endian::little, "the loads and stores below always swap");
+
+using Bytes = std::span<const std::uint8_t>;
+
+template <class T>
+[[nodiscard]] inline T load_raw(const std::uint8_t* at) {
+  T value;
+  std::memcpy(&value, at, sizeof value);
+  return value;
+}
+
+template <class T>
+inline void store_raw(std::uint8_t* at, T value) {
+  std::memcpy(at, &value, sizeof value);
+}
+
+[[nodiscard]] inline std::uint16_t load16(const std::uint8_t* at) {
+  return __builtin_bswap16(load_raw<std::uint16_t>(at));
+}
+[[nodiscard]] inline std::uint32_t load32(const std::uint8_t* at) {
+  return __builtin_bswap32(load_raw<std::uint32_t>(at));
+}
+[[nodiscard]] inline std::uint64_t load48(const std::uint8_t* at) {
+  return std::uint64_t{load32(at)} << 16 | load16(at + 4);
+}
+
+inline void store16(std::uint8_t* at, std::uint16_t value) { store_raw(at, __builtin_bswap16(value)); }
+inline void store32(std::uint8_t* at, std::uint32_t value) { store_raw(at, __builtin_bswap32(value)); }
+inline void store48(std::uint8_t* at, std::uint64_t value) {
+  store32(at, static_cast<std::uint32_t>(value >> 16));
+  store16(at + 4, static_cast<std::uint16_t>(value));
+}
+
+// Copies a payload, which may be empty, and returns the end of what it wrote.
+inline std::uint8_t* store_bytes(std::uint8_t* at, Bytes bytes) {
+  if (!bytes.empty()) std::memcpy(at, bytes.data(), bytes.size());
+  return at + bytes.size();
+}
+
+}  // namespace triplane

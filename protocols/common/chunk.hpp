@@ -1,0 +1,53 @@
+// An app's sends, which stay where the app wrote them until the engine completes them.
+#pragma once
+
+#include <utility>
+
+#include "protocols/common/bytes.hpp"
+
+namespace triplane {
+
+// One send. The host owns it, and lends it to the engine from `send` until `complete`. It may be empty.
+struct Chunk {
+  Chunk* next = nullptr;
+  const std::uint8_t* data = nullptr;  // The app can write here at any time: copy first, and sum the copy.
+  std::uint16_t size = 0;
+  std::uint16_t acknowledged = 0;  // The engine's: bytes that the peer has taken. Reported if the send fails.
+  std::uint16_t code = 0;          // In: the attention code. Out: the VINES error code of a failed send.
+  std::uint16_t from_socket = 0;   // For protocols without connections.
+  std::uint16_t to_socket = 0;
+  std::uint16_t sequence = 0;  // The engine's, to use as it likes.
+  std::uint8_t type = 0;       // SPX's datastream type (below FE), IPX's packet type or DDP's type.
+  bool end_of_message : 1 = false;
+  bool attention : 1 = false;       // ADSP only. The host has checked the code and the size.
+  bool checksum : 1 = false;        // The sending port's Option::checksum.
+  bool message_length : 1 = false;  // The sending port's Option::message_length.
+  bool cancelled : 1 = false;       // Set at any time once the sending port's app has gone: send no more than is owed.
+
+  [[nodiscard]] Bytes bytes() const { return {data, size}; }
+};
+
+// An intrusive first-in, first-out queue.
+class ChunkQueue {
+ public:
+  [[nodiscard]] bool empty() const { return first_ == nullptr; }
+  [[nodiscard]] Chunk* front() const { return first_; }
+
+  void push(Chunk& chunk) {
+    chunk.next = nullptr;
+    (first_ == nullptr ? first_ : last_->next) = &chunk;
+    last_ = &chunk;
+  }
+
+  Chunk& pop() { return *std::exchange(first_, first_->next); }
+
+ private:
+  Chunk* first_ = nullptr;
+  Chunk* last_ = nullptr;
+};
+
+inline constexpr std::uint16_t kFirstReservedAttentionCode = 0xf000;
+inline constexpr std::uint16_t kMaxAttention = 570;
+inline constexpr std::uint8_t kFirstReservedDatastream = 0xfe;
+
+}  // namespace triplane

@@ -1,0 +1,25 @@
+// How a call, a send or a connection ended.
+#pragma once
+
+#include <cstdint>
+
+namespace triplane {
+
+enum class Status : std::uint8_t {
+#define STATUS(name, number, text) name = (number),
+#include "protocols/common/status.def"
+#undef STATUS
+};
+
+[[nodiscard]] constexpr const char* explain(Status status) {
+  switch (status) {
+#define STATUS(name, number, text) \
+  case Status::name:               \
+    return text;
+#include "protocols/common/status.def"
+#undef STATUS
+  }
+  return "unknown error";
+}
+
+}  // namespace triplane

@@ -1,0 +1,41 @@
+gtest_dep = dependency('gtest', main: true, required: get_option('tests'))
+gmock_dep = dependency('gmock', required: get_option('tests'))
+if not (gtest_dep.found() and gmock_dep.found())
+  subdir_done()
+endif
+
+test_deps = [gtest_dep, gmock_dep, protocols_dep]
+
+# Each folder adds its programs: name => {'sources', 'suite', and optionally 'dependencies', 'depends' and 'env'}.
+test_programs = {}
+subdir('support')
+subdir('protocols/common')
+subdir('protocols/netware')
+subdir('protocols/appletalk')
+subdir('protocols/vines')
+subdir('simulation')
+subdir('mempool')
+subdir('dataplane')
+subdir('control/client')
+subdir('control/daemon')
+subdir('control/cli')
+subdir('end_to_end')
+subdir('fuzz')
+
+foreach name, program : test_programs
+  test(
+    name,
+    executable(
+      name + '_test',
+      program['sources'],
+      dependencies: test_deps + program.get('dependencies', []),
+      build_by_default: false,
+    ),
+    suite: program['suite'],
+    depends: program.get('depends', []),
+    env: program.get('env', {}),
+    is_parallel: program['suite'] != 'end_to_end',
+    protocol: 'gtest',
+    timeout: 900,
+  )
+endforeach
