@@ -1,1 +1,1 @@
-protocol_sources += files('options.cpp')
+protocol_sources += files('address_text.cpp', 'options.cpp', 'text.cpp')

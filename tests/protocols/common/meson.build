@@ -1,6 +1,6 @@
 test_programs += {
   'common': {
-    'sources': files('datagram_test.cpp'),
+    'sources': files('address_text_test.cpp', 'datagram_test.cpp', 'text_test.cpp'),
     'dependencies': [test_support_dep],
     'suite': 'unit',
   },
