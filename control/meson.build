@@ -1,3 +1,5 @@
 subdir('client')
+subdir('config')
+subdir('host')
 subdir('daemon')
 subdir('cli')

@@ -1,3 +1,7 @@
 # The top folder links these, so that the program lands at the top of the build folder.
 cli_sources = files('failure.cpp', 'main.cpp')
 cli_deps = [dependency('CLI11', include_type: 'system'), protocols_dep]
+
+# The operator's commands.
+cli_sources += files('check.cpp', 'setup.cpp')
+cli_deps += [config_dep, host_dep]

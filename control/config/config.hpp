@@ -22,6 +22,10 @@ struct ControlConfig {
 struct MetricsConfig {
   std::string host;
   std::uint16_t port = 0;  // 0: off.
+
+  [[nodiscard]] std::string address() const {
+    return (host.find(':') == std::string::npos ? host : '[' + host + ']') + ':' + std::to_string(port);
+  }
 };
 
 struct Config {

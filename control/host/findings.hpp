@@ -1,0 +1,24 @@
+// Finds what on this host would stop or slow a daemon with a given configuration. It changes nothing.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "control/config/config.hpp"
+#include "control/host/host.hpp"
+
+namespace triplane::host {
+
+enum class Verdict : std::uint8_t { ok, warning, error };
+
+struct Finding {
+  Verdict verdict;
+  std::string subject;
+  std::string text;
+  std::string remedy;  // A command, or else a change to the configuration. Empty only where all is well.
+};
+
+// `config.control.socket` must be filled in. The texts quote names as they are, so they are not yet safe to print.
+[[nodiscard]] std::vector<Finding> examine(const Config& config, const Host& host);
+
+}  // namespace triplane::host

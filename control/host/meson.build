@@ -1,0 +1,8 @@
+host_dep = declare_dependency(
+  link_with: static_library(
+    'host',
+    files('findings.cpp', 'host.cpp', 'interface.cpp', 'pci.cpp', 'socket.cpp', 'workers.cpp'),
+    dependencies: config_dep,
+  ),
+  dependencies: config_dep,
+)
