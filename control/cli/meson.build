@@ -1,5 +1,5 @@
 # The top folder links these, so that the program lands at the top of the build folder.
-cli_sources = files('failure.cpp', 'main.cpp')
+cli_sources = files('failure.cpp', 'main.cpp', 'signals.cpp')
 cli_deps = [dependency('CLI11', include_type: 'system'), protocols_dep]
 
 # The operator's commands.
