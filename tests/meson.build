@@ -9,6 +9,7 @@ test_deps = [gtest_dep, gmock_dep, protocols_dep]
 # Each folder adds its programs: name => {'sources', 'suite', and optionally 'dependencies', 'depends' and 'env'}.
 test_programs = {}
 subdir('support')
+subdir('end_to_end/support')
 subdir('protocols/common')
 subdir('protocols/netware')
 subdir('protocols/appletalk')
