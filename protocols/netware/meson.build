@@ -1,1 +1,10 @@
-protocol_sources += files()
+protocol_sources += files(
+  'ipx.cpp',
+  'node.cpp',
+  'rip.cpp',
+  'route_table.cpp',
+  'sap.cpp',
+  'sap_name.cpp',
+  'segment.cpp',
+  'spx/state.cpp',
+)

@@ -1,0 +1,50 @@
+// IPX's side of the dataplane: where each received frame goes, and how a datagram is sent.
+#pragma once
+
+#include "protocols/common/datagram_engine.hpp"
+#include "protocols/netware/spx/state.hpp"
+
+namespace triplane::netware {
+
+struct Layer {
+  static constexpr Network kNetwork = Network::netware;
+  static constexpr Protocol kDatagramProtocol = Protocol::ipx;
+
+  template <class Sink>
+  static void classify(const LinkFrame& link, const Station& us, Sink& sink) {
+    const auto packet = parse_ipx(link);
+    if (!packet) return sink.drop(packet.error());
+
+    const Address to = packet->destination();
+    const bool broadcast = to.node == kBroadcastNode;
+    if (to.node != us.mac.value && !broadcast) return sink.drop(Drop::other_node);
+    // Outside SPX the type byte is unreliable. The node also hears the other networks that share our segment.
+    if (is_node_socket(kNetwork, to.socket)) return sink.to_node();
+    if (!us.up) return sink.drop(Drop::network_down);
+    // Until we know our network's number, any may be it.
+    if (us.key_network(to.network) != 0 && us.address.network != 0) return sink.drop(Drop::other_node);
+
+    if (PacketType{packet->type()} == PacketType::spx) [[likely]] {
+      if (broadcast || link.destination.is_group()) return sink.drop(Drop::spx_broadcast);
+      const auto sequenced = spx::parse_spx(*packet);
+      if (!sequenced) return sink.drop(sequenced.error());
+      return sink.template to_engine<spx::Spx>(*sequenced);
+    }
+
+    Address from = packet->source();
+    from.network = us.absolute(from.host()).network;
+    sink.to_port(Datagram{from, packet->payload(), to.socket, packet->type(), broadcast},
+                 std::optional(packet->way_back()));
+  }
+
+  static std::size_t write_datagram(std::uint8_t* frame, const Station& us, const Route& route, NodeAddress to,
+                                    const Chunk& chunk) {
+    const Envelope envelope{.to = {to.node, to.network, chunk.to_socket},
+                            .from = {us.address.node, us.address.network, chunk.from_socket},
+                            .type = chunk.type == 0 ? PacketType::datagram : PacketType{chunk.type}};
+    return write_frame(frame, us, route, envelope, chunk.bytes(), us.checksum || chunk.checksum);
+  }
+};
+static_assert(datagram::NetworkLayer<Layer>);
+
+}  // namespace triplane::netware

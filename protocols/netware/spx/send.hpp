@@ -1,0 +1,158 @@
+// Sending: every frame of a connection leaves from `flush`, so that a burst gets one ack and acks ride on data.
+#pragma once
+
+#include "protocols/netware/spx/state.hpp"
+
+namespace triplane::spx {
+
+inline constexpr int kFramesPerFlush = 64;
+// Well inside half the sequence space, so that the order of any two numbers is plain.
+inline constexpr std::uint32_t kLargestWindow = 0x4000;
+
+template <EngineHost H>
+void owe_ack(H& host, State& state) {
+  if (state.acks_owed == 0) state.acks_owed = 1;
+  host.defer(state);
+}
+
+template <EngineHost H>
+void retry_after(H& host, State& state, Duration delay) {
+  state.retry_at = host.now() + delay;
+  host.wake_by(state, state.retry_at);
+}
+
+template <EngineHost H>
+void count_retransmission(H& host, State& state) {
+  ++state.retransmissions;
+  host.count(Counter::retransmissions);
+}
+
+// A window that was granted is never taken back.
+template <EngineHost H>
+void raise_allocation(H& host, State& state) {
+  const std::uint32_t room = std::min(host.room(state), kLargestWindow);
+  state.allocation = std::max(state.allocation, state.next_expected + room - 1);
+}
+
+// Each `emit` is false when the host has no frame to give.
+template <EngineHost H>
+[[gnu::always_inline]] inline bool emit(H& host, State& state, std::uint8_t control, std::uint8_t datastream,
+                                        Sequence sequence, Bytes payload = {}) {
+  std::uint8_t* frame = host.frame();
+  if (frame == nullptr) [[unlikely]] {
+    return false;
+  }
+  host.transmit(
+      state.header.write(frame, {control, datastream, sequence, state.next_expected, state.allocation}, payload));
+  state.last_sent = host.now();
+  return true;
+}
+
+// The first request goes in the likeliest framing alone. If that is a guess, its repeats go in all four.
+template <EngineHost H>
+bool emit_request(H& host, State& state) {
+  const Framing likeliest = state.header.framing();
+  if (!emit(host, state, kSystem | kAckRequest, 0, Sequence{})) return false;
+  if (!state.sweeping) return true;
+  for (const Framing framing : kFramings) {
+    if (framing == likeliest) continue;
+    state.header.route(state.header.next_hop(), framing, host.station());
+    emit(host, state, kSystem | kAckRequest, 0, Sequence{});
+  }
+  state.header.route(state.header.next_hop(), likeliest, host.station());
+  return true;
+}
+
+template <EngineHost H>
+[[gnu::cold, gnu::noinline]] bool emit_control(H& host, State& state) {
+  if (state.control_owed) {
+    const bool sent = state.stage == Stage::calling ? emit_request(host, state)
+                                                    : emit(host, state, kAckRequest, kDisconnect, state.next_new);
+    if (!sent) return false;
+    state.control_owed = false;
+  }
+  if (state.probe_owed) {
+    if (!emit(host, state, kSystem | kAckRequest, 0, state.next_new)) return false;
+    state.probe_owed = false;
+  }
+  return true;
+}
+
+[[nodiscard]] inline bool may_send_data(const State& state) {
+  const std::int32_t window = state.repair_window != 0 ? state.repair_window : state.send_window;
+  return state.cursor != nullptr && state.next_to_send <= state.peer_allocation &&
+         state.next_to_send - state.first_unacknowledged < window;
+}
+
+template <EngineHost H>
+bool emit_data_packet(H& host, State& state) {
+  const Chunk& chunk = *state.cursor;
+  const Bytes rest = chunk.bytes().subspan(state.cursor_offset);
+  const bool last = rest.size() <= state.max_payload;
+  const std::uint8_t control = last && chunk.end_of_message ? kAckRequest | kEndOfMessage : kAckRequest;
+  if (!emit(host, state, control, chunk.type, state.next_to_send, last ? rest : rest.first(state.max_payload))) {
+    return false;
+  }
+
+  if (state.next_to_send == state.first_unacknowledged) retry_after(host, state, state.retry_timeout);
+  if (state.next_to_send == state.next_new) [[likely]] {
+    if (state.measured && !state.timing) start_timing(state, host.now());
+    ++state.next_new;
+  } else {
+    count_retransmission(host, state);
+  }
+  ++state.next_to_send;
+  state.cursor_offset = last ? 0 : static_cast<std::uint16_t>(state.cursor_offset + state.max_payload);
+  if (last) state.cursor = chunk.next;
+  // More than one ack tells the peer of a gap, which acks that ride on data cannot.
+  if (state.acks_owed == 1) state.acks_owed = 0;
+  return true;
+}
+
+template <EngineHost H>
+bool emit_data(H& host, State& state) {
+  for (int sent = 0; may_send_data(state); ++sent) {
+    if (sent == kFramesPerFlush || !emit_data_packet(host, state)) return false;
+  }
+  // The packet that reopens a window is not retried, so ask for it.
+  if (state.cursor != nullptr && state.retry_at == kNever) [[unlikely]] {
+    state.window_probes = 0;
+    retry_after(host, state, state.retry_timeout);
+  }
+  return true;
+}
+
+template <EngineHost H>
+bool emit_acks(H& host, State& state) {
+  for (; state.acks_owed != 0; --state.acks_owed) {
+    if (!emit(host, state, kSystem, 0, state.next_new)) return false;
+  }
+  return true;
+}
+
+template <EngineHost H>
+void flush(H& host, State& state) {
+  raise_allocation(host, state);
+  // Until it has our ID the peer may have no use for data, so the connection ack goes first and by itself.
+  const bool done = (state.confirmed || emit_acks(host, state)) &&
+                    (state.cursor == nullptr || emit_data(host, state)) && emit_acks(host, state) &&
+                    (!(state.control_owed || state.probe_owed) || emit_control(host, state));
+  if (!done) host.defer(state);
+}
+
+template <EngineHost H>
+void send(H& host, State& state, Chunk& chunk) {
+  chunk.acknowledged = 0;
+  state.queue.push(chunk);
+  if (state.cursor == nullptr) state.cursor = &chunk;
+  host.defer(state);
+}
+
+// Every packet carries the allocation, so one is sent for it alone only when the peer's window has run low.
+template <EngineHost H>
+void on_room(H& host, State& state) {
+  const std::int64_t room = std::min(host.room(state), kLargestWindow);
+  if (state.is_established() && room > 2 * std::int64_t{state.offered_window()}) owe_ack(host, state);
+}
+
+}  // namespace triplane::spx

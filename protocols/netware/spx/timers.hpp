@@ -1,0 +1,128 @@
+// Time: retries, the search for another route, probes of a closed window, and the watchdog.
+#pragma once
+
+#include "protocols/netware/spx/acknowledge.hpp"
+
+namespace triplane::spx {
+
+// Routers that take turns to answer must not keep a dead connection alive.
+inline constexpr std::uint8_t kMostReroutes = 3;
+inline constexpr std::uint8_t kMostProbeDoublings = 16;
+
+[[nodiscard]] inline bool is_watched(const State& state) { return state.is_established() && state.settings.watchdog; }
+
+[[nodiscard]] inline Instant abort_deadline(const State& state) {
+  const bool applies = is_watched(state) || state.stage == Stage::requested;
+  return applies ? state.last_heard + state.settings.abort_timeout : kNever;
+}
+
+[[nodiscard]] inline Instant keep_alive_deadline(const State& state) {
+  return is_watched(state) ? state.last_sent + state.settings.verify_timeout : kNever;
+}
+
+[[nodiscard]] inline Instant probe_deadline(const State& state) {
+  if (!is_watched(state)) return kNever;
+  if (state.last_probe <= state.last_heard) return state.last_heard + state.settings.listen_timeout;
+  return state.last_probe + std::min(state.settings.verify_timeout, state.settings.listen_timeout);
+}
+
+template <EngineHost H>
+void arm_timer(H& host, State& state) {
+  const Instant next =
+      std::min({state.retry_at, abort_deadline(state), keep_alive_deadline(state), probe_deadline(state)});
+  if (next != kNever) host.wake_by(state, next);
+}
+
+template <EngineHost H>
+void seek_route(H& host, State& state) {
+  if (state.rerouting || state.reroutes == kMostReroutes) return;
+  state.rerouting = true;
+  host.resolve(state, state.header.remote().host(), true);
+}
+
+// Sends again whatever waits for an answer.
+template <EngineHost H>
+void retransmit(H& host, State& state) {
+  if (state.has_packets_in_flight()) {
+    begin_repair(state);
+  } else {
+    state.control_owed = true;
+    state.timing = false;
+    state.sweeping = state.guessing;
+    count_retransmission(host, state);
+  }
+  retry_after(host, state, state.retry_timeout);
+  host.defer(state);
+}
+
+// A closed window uses up no retries: the watchdog alone decides whether the peer is still there.
+template <EngineHost H>
+void probe_window(H& host, State& state) {
+  if (state.has_packets_in_flight()) begin_repair(state);
+  if (state.window_probes < kMostProbeDoublings) ++state.window_probes;
+  const Duration doubled = Duration(state.retry_timeout) * (1 << state.window_probes);
+  retry_after(host, state, std::min<Duration>(doubled, longest_timeout(state)));
+  state.probe_owed = true;
+  host.defer(state);
+}
+
+// False when no retry is left.
+template <EngineHost H>
+[[nodiscard]] bool on_retry_timer(H& host, State& state) {
+  if (!state.queue.empty() && (state.is_peer_window_closed() || !state.has_packets_in_flight())) {
+    probe_window(host, state);
+    return true;
+  }
+
+  // Neither the early try of other framings nor a measured timeout shorter than the standard one counts as a retry, so
+  // that neither makes a connection give up sooner.
+  const Millis standard = standard_timeout(state);
+  if (state.retry_timeout < standard) {
+    state.retry_timeout = std::min(2 * state.retry_timeout, standard);
+  } else if (!state.guessing || state.sweeping) {
+    if (state.retries >= state.settings.retry_limit) return false;
+    if (state.retries == state.settings.retry_limit / 2) seek_route(host, state);
+    ++state.retries;
+    state.retry_timeout = std::min(state.retry_timeout + (state.retry_timeout + Millis(1)) / 2, longest_timeout(state));
+  }
+  state.backed_off = true;
+  retransmit(host, state);
+  return true;
+}
+
+template <EngineHost H>
+void on_probe_timer(H& host, State& state) {
+  // A connection with nothing to retry would never notice that its router has died.
+  const Instant half_way = state.last_heard + state.settings.abort_timeout / 2;
+  const bool idle = state.retries == 0;
+  if (idle && state.header.is_routed() && state.last_probe < half_way && host.now() >= half_way)
+    seek_route(host, state);
+  state.last_probe = host.now();
+  state.probe_owed = true;
+}
+
+template <EngineHost H>
+[[gnu::noinline]] void on_timer(H& host, State& state) {
+  const Instant now = host.now();
+  if (now >= abort_deadline(state)) return finish(host, state, Status::timed_out);
+  if (now >= state.retry_at && !on_retry_timer(host, state)) return finish(host, state, Status::timed_out);
+  if (now >= probe_deadline(state)) on_probe_timer(host, state);
+
+  const bool keep_alive = now >= keep_alive_deadline(state);
+  if (keep_alive || state.probe_owed) {
+    if (!state.probe_owed) owe_ack(host, state);
+    state.last_sent = now;
+    host.defer(state);
+  }
+  arm_timer(host, state);
+}
+
+template <EngineHost H>
+void configure(H& host, State& state, const Options& options) {
+  apply_options(state, options, host.station());
+  state.backed_off = state.retries != 0;
+  arm_timer(host, state);
+  if (state.cursor != nullptr) host.defer(state);
+}
+
+}  // namespace triplane::spx
