@@ -1,0 +1,57 @@
+// Forward reset: one end abandons all that it has sent and the other app has not read.
+#pragma once
+
+#include "protocols/appletalk/adsp/early_data.hpp"
+#include "protocols/appletalk/adsp/send.hpp"
+
+namespace triplane::adsp {
+
+template <EngineHost H>
+void complete_all(H& host, State& state, ChunkQueue& queue, Status status) {
+  while (!queue.empty()) host.complete(state, queue.pop(), status);
+}
+
+// Later sends wait for the acknowledgment: if they overtook the reset, the peer would disregard it.
+template <EngineHost H>
+[[gnu::cold, gnu::noinline]] void forward_reset(H& host, State& state) {
+  if (state.stage != Stage::open) return;
+  complete_all(host, state, state.queue, Status::discarded);
+  state.first_unacknowledged = state.send_sequence;
+  move_cursor_to_first_unacknowledged(state);
+  state.timing = false;
+  state.rewound = false;
+  state.resetting = true;
+  state.back_off = 0;
+  state.loss_probe = LossProbe::unused;
+  restart_timer(host, state);
+  owe(host, state, Owed::forward_reset);
+}
+
+template <EngineHost H>
+[[gnu::cold, gnu::noinline]] void on_forward_reset(H& host, State& state, const Packet& packet) {
+  if (packet.first_byte.within(state.receive_sequence, state.receive_sequence + offered_window(state))) {
+    if (!host.deliver_reset(state)) return host.drop(Drop::no_room);
+    forget_early_data(host, state);
+    state.receive_sequence = packet.first_byte;
+    state.advised = false;
+    state.starved = false;
+    state.owed.remove(Owed::retransmit_advice);
+  } else {
+    host.drop(Drop::outside_window);
+  }
+  owe(host, state, Owed::forward_reset_ack);
+}
+
+template <EngineHost H>
+[[gnu::cold, gnu::noinline]] void on_forward_reset_ack(H& host, State& state, const Packet& packet) {
+  if (!state.resetting || !packet.next_receive.within(state.send_sequence, state.send_limit)) {
+    return host.drop(Drop::wrong_state);
+  }
+  state.resetting = false;
+  state.back_off = 0;
+  state.owed.remove(Owed::forward_reset);
+  restart_timer(host, state);
+  host.defer(state);
+}
+
+}  // namespace triplane::adsp
