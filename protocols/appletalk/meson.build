@@ -1,1 +1,10 @@
-protocol_sources += files()
+protocol_sources += files(
+  'mac_roman.cpp',
+  'nbp.cpp',
+  'node.cpp',
+  'node/delivery.cpp',
+  'node/echo.cpp',
+  'node/joining.cpp',
+  'node/names.cpp',
+  'zip.cpp',
+)

@@ -180,7 +180,8 @@ void rewind(H& host, State& state) {
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void recover(H& host, State& state) {
   if (!state.recovering || state.first_unacknowledged == state.recovery_end) {
-    const std::int32_t flight = std::min<std::int32_t>(state.flight_limit, state.send_limit - state.first_unacknowledged);
+    const std::int32_t flight =
+        std::min<std::int32_t>(state.flight_limit, state.send_limit - state.first_unacknowledged);
     state.flight_threshold = static_cast<std::uint16_t>(std::max<std::int32_t>(flight / 2, kLeastFlightAfterLoss));
     state.flight_limit = std::min(state.flight_limit, state.flight_threshold);
   }

@@ -1,0 +1,97 @@
+#include "protocols/appletalk/node.hpp"
+
+#include <algorithm>
+
+#include "protocols/appletalk/node/echo.hpp"
+#include "protocols/appletalk/node/joining.hpp"
+#include "protocols/appletalk/node/names.hpp"
+
+namespace triplane::appletalk {
+namespace {
+
+class AppleTalkNode final : public Node {
+ public:
+  AppleTalkNode(const Config& config, NodeHost& host, Mac mac, std::uint16_t mtu)
+      : host_(host),
+        cable_{.us = {.checksum = config.checksum, .mac = mac, .mtu = mtu}},
+        joining_(config, host, cable_),
+        delivery_(host, cable_),
+        names_(host, cable_, delivery_),
+        echo_(host, cable_, delivery_) {}
+
+  Instant tick() override {
+    // Each may give the next one work, so the order matters.
+    const Instant joining = joining_.tick();
+    const Instant names = settled() ? names_.tick() : kNever;
+    return std::min({joining, names, delivery_.tick()});
+  }
+
+  [[nodiscard]] bool settled() const override { return joining_.settled(); }
+
+  void receive(const LinkFrame& frame) override {
+    if (frame.type == EtherType::aarp) {
+      const auto aarp = parse_aarp(frame.payload);
+      if (!aarp) return host_.drop(aarp.error());
+      if (aarp->sender_mac == cable_.us.mac) return host_.drop(Drop::own_frame);
+      joining_.receive(*aarp);
+      return delivery_.receive(*aarp);
+    }
+    const auto ddp = parse_ddp(frame, cable_.us);
+    if (!ddp) return host_.drop(ddp.error());
+    if (!cable_.us.up) return host_.drop(Drop::network_down);
+    learn(ddp->from.host(), ddp->way_back());
+    dispatch(*ddp);
+  }
+
+  void learn(NodeAddress node, const Route& route) override {
+    if (route.neighbour) delivery_.learn(node, route.next_hop);
+  }
+
+  void resolve(NodeAddress node, bool afresh) override { delivery_.resolve(node, afresh); }
+
+  [[nodiscard]] NodeReport report() const override {
+    NodeReport report{.neighbours = delivery_.neighbours(), .advertised = names_.advertised()};
+    joining_.describe(report);
+    return report;
+  }
+
+  void advertise(RequestId request, const Name& name, std::uint16_t socket) override {
+    names_.advertise(request, name, socket);
+  }
+
+  void lookup(RequestId request, const Name& pattern) override { names_.lookup(request, pattern); }
+  void echo(RequestId request, NodeAddress node, std::size_t size) override { echo_.send(request, node, size); }
+
+  void cancel(RequestId request) override {
+    names_.cancel(request);
+    echo_.cancel(request);
+  }
+
+ private:
+  void dispatch(const DdpPacket& packet) {
+    const auto is = [&](std::uint8_t socket, DdpType type) {
+      return packet.to.socket == socket && packet.type == type;
+    };
+    if (is(kNbpSocket, DdpType::nbp)) return names_.receive(packet);
+    if (is(kEchoSocket, DdpType::aep)) return echo_.receive(packet);
+    if (is(kRtmpSocket, DdpType::rtmp_data)) return joining_.receive_rtmp(packet);
+    if (is(kZipSocket, DdpType::zip) && is_net_info_reply(packet.data)) return joining_.receive_net_info(packet);
+    // Such as other nodes' questions for a router.
+    host_.drop(Drop::no_listener);
+  }
+
+  NodeHost& host_;
+  Cable cable_;
+  Joining joining_;
+  Delivery delivery_;
+  Names names_;
+  Echo echo_;
+};
+
+}  // namespace
+
+std::unique_ptr<Node> make_node(const Config& config, NodeHost& host, Mac mac, std::uint16_t mtu) {
+  return std::make_unique<AppleTalkNode>(config, host, mac, mtu);
+}
+
+}  // namespace triplane::appletalk

@@ -1,0 +1,33 @@
+// AEP: answers echo requests, and sends our own.
+#pragma once
+
+#include "protocols/appletalk/node/delivery.hpp"
+
+namespace triplane::appletalk {
+
+inline constexpr std::size_t kMaxEchoes = 256;
+
+class Echo {
+ public:
+  Echo(NodeHost& host, const Cable& cable, Delivery& delivery) : host_(host), cable_(cable), delivery_(delivery) {}
+
+  // `size` counts the function byte, so the least that is sent is 1.
+  void send(RequestId request, NodeAddress node, std::size_t size);
+  void cancel(RequestId request) { waiting_.erase(request); }
+  void receive(const DdpPacket& packet);
+
+ private:
+  struct Expected {
+    NodeAddress node;
+    std::vector<std::uint8_t> reply;
+  };
+
+  NodeHost& host_;
+  const Cable& cable_;
+  Delivery& delivery_;
+  std::map<RequestId, Expected> waiting_;
+  std::uint32_t serial_ = 0;
+  RateLimit replies_{1000, 200};
+};
+
+}  // namespace triplane::appletalk

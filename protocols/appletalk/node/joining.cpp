@@ -1,0 +1,141 @@
+#include "protocols/appletalk/node/joining.hpp"
+
+#include <algorithm>
+
+#include "protocols/appletalk/counted_text.hpp"
+#include "protocols/common/address_text.hpp"
+
+namespace triplane::appletalk {
+namespace {
+
+constexpr int kProbes = 10;
+constexpr Duration kProbeSpacing = 200ms;
+constexpr int kNetInfoTries = 3;
+constexpr Duration kNetInfoSpacing = 1s;
+constexpr Duration kRouterLifetime = 50s;
+constexpr std::uint32_t kLastNodeNumber = 253;
+
+}  // namespace
+
+Joining::Joining(const Config& config, NodeHost& host, Cable& cable)
+    : host_(host),
+      cable_(cable),
+      wanted_zone_(to_mac_roman(config.zone).value_or("")),
+      candidate_(config.address.value_or(NodeAddress{})) {
+  if (wanted_zone_ == kOurZone || wanted_zone_.size() > kMaxNamePart) wanted_zone_.clear();
+}
+
+Instant Joining::tick() {
+  if (step_ == Step::starting) start();
+  if (step_ == Step::probing && due_ <= host_.now()) probe();
+  if (step_ == Step::asking && due_ <= host_.now()) ask();
+  if (cable_.router && cable_.router->heard + kRouterLifetime <= host_.now()) {
+    cable_.router.reset();
+    host_.routes_changed();
+  }
+  return std::min(step_ == Step::resting ? kNever : due_,
+                  cable_.router ? cable_.router->heard + kRouterLifetime : kNever);
+}
+
+void Joining::begin(Step step) {
+  step_ = step;
+  tries_ = 0;
+  due_ = host_.now();
+}
+
+void Joining::start() {
+  host_.set_groups({kBroadcastGroup});
+  host_.station_changed(cable_.us);
+  if (candidate_.network == 0 || !is_one_node(candidate_) || candidate_.node > kLastNodeNumber) {
+    candidate_ = random_address();
+  }
+  begin(Step::probing);
+}
+
+NodeAddress Joining::random_address() {
+  const NetworkRange range = joined_ ? cable_.range.value_or(kStartupRange) : kStartupRange;
+  const std::uint32_t network = range.first + host_.random() % (range.last - range.first + 1U);
+  return {network, 1 + host_.random() % kLastNodeNumber};
+}
+
+void Joining::probe() {
+  if (tries_++ < kProbes) {
+    due_ = host_.now() + kProbeSpacing;
+    return host_.transmit(aarp_frame({AarpOperation::probe, cable_.us.mac, candidate_, {}, candidate_}));
+  }
+  cable_.us.address = candidate_;
+  cable_.us.up = true;
+  begin(joined_ ? Step::resting : Step::asking);
+  host_.station_changed(cable_.us);
+}
+
+void Joining::ask() {
+  if (tries_ > 0) went_unanswered_ = true;
+  if (tries_++ == kNetInfoTries) return begin(Step::resting);
+  due_ = host_.now() + kNetInfoSpacing;
+  host_.transmit(cable_.frame(kBroadcastGroup, {0, kBroadcastNode, kZipSocket}, kZipSocket, DdpType::zip,
+                              net_info_request(wanted_zone_)));
+}
+
+void Joining::receive(const AarpPacket& packet) {
+  if (step_ != Step::probing || packet.sender != candidate_) return;
+  candidate_ = random_address();
+  // The next probe keeps its time, so that a node that claims every address cannot draw a flood.
+  tries_ = 0;
+}
+
+void Joining::receive_net_info(const DdpPacket& packet) {
+  const auto info = parse_net_info(packet.data);
+  if (!info) return host_.drop(info.error());
+  // Replies may be broadcast, so this one may be another node's.
+  if (step_ != Step::asking || packet.hops != 0 || upper_case(info->zone_asked) != upper_case(wanted_zone_)) {
+    return host_.drop(Drop::wrong_state);
+  }
+  joined_ = true;
+  cable_.range = info->range;
+  cable_.zone = info->zone.empty() ? std::string(kOurZone) : info->zone;
+  std::vector<Mac> groups{kBroadcastGroup};
+  if (info->group != kBroadcastGroup) groups.push_back(info->group);
+  host_.set_groups(groups);
+  hear_router(packet);
+  if (info->range.contains(cable_.us.address.network)) return begin(Step::resting);
+
+  candidate_ = {random_address().network, cable_.us.address.node};
+  cable_.us.up = false;
+  begin(Step::probing);
+  host_.station_changed(cable_.us);
+}
+
+void Joining::receive_rtmp(const DdpPacket& packet) {
+  const auto range = parse_rtmp_data(packet.data);
+  if (!range) return host_.drop(range.error());
+  if (packet.hops != 0) return host_.drop(Drop::bad_source);
+  if (joined_ && *range == cable_.range) return hear_router(packet);
+  // While our own router lives, one that disagrees with it is wrong.
+  if (joined_ && cable_.router) return host_.drop(Drop::wrong_state);
+
+  if (step_ == Step::resting) begin(Step::asking);
+  if (!joined_ && range->contains(cable_.us.address.network)) {
+    cable_.range = *range;
+    hear_router(packet);
+  }
+}
+
+void Joining::hear_router(const DdpPacket& packet) {
+  const bool first = !cable_.router;
+  cable_.router = Router{packet.from.host(), packet.via, host_.now()};
+  if (first) host_.routes_changed();
+}
+
+void Joining::describe(NodeReport& report) const {
+  report.details.emplace_back("zone", to_utf8(cable_.zone));
+  if (cable_.range) {
+    report.details.emplace_back("cable",
+                                std::to_string(cable_.range->first) + "-" + std::to_string(cable_.range->last));
+  }
+  const std::optional<Router>& router = cable_.router;
+  report.details.emplace_back("router", router ? to_string(Network::appletalk, router->address) : "none");
+  if (router) report.routes.push_back({"default", router->route(), host_.now() - router->heard});
+}
+
+}  // namespace triplane::appletalk
