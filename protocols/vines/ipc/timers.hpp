@@ -1,0 +1,46 @@
+// IPC's timers: retransmission, acknowledgment, and the two steps of the idle time-out.
+#pragma once
+
+#include "protocols/vines/ipc/close.hpp"
+#include "protocols/vines/sequencing.hpp"
+
+namespace triplane::ipc {
+
+// A quiet connection first turns idle, and takes no more sends; after as long again it is gone.
+template <EngineHost H>
+void run_idle_timer(H& host, State& state) {
+  const Duration period = kIdleTimeout + state.metric.total();
+  // While sends wait, their retries decide. Otherwise a later message could overtake them on a new connection.
+  if (!state.queue.empty() || state.in_flight() != 0) return host.wake_by(state, host.now() + kIdleTimeout);
+
+  // A stranger that has not got one whole message through has nothing here worth keeping for that long.
+  const bool stranger = state.passive && !state.confirmed && !state.has_delivered;
+  const Instant idle_at = state.heard_at + period;
+  const Instant end_at = stranger ? state.heard_at + vines::guess::kOpeningPatience : idle_at + period;
+  if (host.now() >= end_at) {
+    wind_up(host, state, Status::timed_out);
+    return host.destroy(state);
+  }
+  if (host.now() >= idle_at && state.phase != Phase::idle) {
+    state.phase = Phase::idle;
+    state.lossy = false;
+    host.retire(state);
+  }
+  host.wake_by(state, state.phase == Phase::idle ? end_at : std::min(idle_at, end_at));
+}
+
+template <EngineHost H>
+void on_timer(H& host, State& state) {
+  if (state.phase == Phase::closed) {
+    const Instant end_at = state.waiting_since + state.retry_span();
+    return host.now() < end_at ? host.wake_by(state, end_at) : host.destroy(state);
+  }
+  if (!vines::run_retry_timer(host, state)) {
+    vines::emit_abortive_disconnect(host, state);
+    return finish(host, state, Status::timed_out);
+  }
+  vines::run_ack_timer(host, state);
+  run_idle_timer(host, state);
+}
+
+}  // namespace triplane::ipc

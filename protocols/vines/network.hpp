@@ -1,0 +1,124 @@
+// The VINES side of the dataplane: sorts each frame to SPP, IPC, a port or the node, and writes IPC datagrams.
+#pragma once
+
+#include "protocols/common/datagram_engine.hpp"
+#include "protocols/vines/ipc/state.hpp"
+#include "protocols/vines/spp/state.hpp"
+
+namespace triplane::vines {
+
+struct Layer {
+  static constexpr Network kNetwork = Network::vines;
+  static constexpr Protocol kDatagramProtocol = Protocol::ipc_datagram;
+
+  template <class Sink>
+  static void classify(const LinkFrame& link, const Station& us, Sink& sink) {
+    const auto ip = parse_ip(link.payload);
+    if (!ip) return sink.drop(ip.error());
+    if (link.source.is_group()) return sink.drop(Drop::bad_source);
+    if (ip->protocol == IpProtocol::arp || ip->protocol == IpProtocol::rtp) return sink.to_node();
+    if (!us.up) return sink.drop(Drop::network_down);
+    if (!ip->source.is_node()) return sink.drop(Drop::bad_source);
+    if (is_datagram(*ip)) return classify_datagram(link, *ip, us, sink);
+    if (ip->destination != InternetAddress(us.address) || link.destination.is_group()) {
+      return sink.drop(Drop::other_node);
+    }
+    if (ip->protocol == IpProtocol::spp) return classify_segment<spp::Spp>(link, *ip, sink);
+    if (ip->protocol == IpProtocol::ipc) return classify_segment<ipc::Ipc>(link, *ip, sink);
+    if (ip->protocol == IpProtocol::icp) return classify_notice(ip->payload, ip->destination, sink);
+    sink.drop(Drop::vines_bad_type);
+  }
+
+  static std::size_t write_datagram(std::uint8_t* frame, const Station& us, const Route& route, NodeAddress to,
+                                    const Chunk& chunk) {
+    const std::size_t headers = link_header_size(route.framing) - kEthernetHeader + kIpHeader + kShortHeader;
+    if (chunk.size > kMaxPayload || headers + chunk.size > us.mtu) return 0;
+
+    IpHeader header{InternetAddress(to), InternetAddress(us.address), IpProtocol::ipc, guess::kInitialHops};
+    if (!header.destination.is_broadcast()) {
+      header.control |= kTakesRedirects;
+    } else if (us.key_network(to.network) == 0) {
+      header.destination = kEveryNode;
+    }
+    std::array<std::uint8_t, kShortHeader> head{};
+    store16(&head[offset::kSourcePort], chunk.from_socket);
+    store16(&head[offset::kDestinationPort], chunk.to_socket);
+    Station sender = us;
+    sender.checksum = us.checksum || chunk.checksum;
+    return write_frame(frame, sender, route, header, head, chunk.bytes());
+  }
+
+ private:
+  static constexpr std::size_t kIcpHeader = 4;
+  enum class IcpType : std::uint16_t { exception, metric };
+
+  static bool is_datagram(const IpPacket& ip) {
+    return ip.protocol == IpProtocol::ipc && ip.payload.size() >= kShortHeader &&
+           PacketType{ip.payload[offset::kType]} == PacketType::datagram;
+  }
+
+  static bool broadcast_includes(const IpPacket& ip, InternetAddress us) {
+    const bool our_network = ip.destination == kEveryNode || ip.destination.network() == us.network();
+    return our_network && (us.is_server() || (ip.control & kServersOnly) == 0);
+  }
+
+  template <class Sink>
+  static void classify_datagram(const LinkFrame& link, const IpPacket& ip, const Station& station, Sink& sink) {
+    const InternetAddress us(station.address);
+    const bool broadcast = ip.destination.is_broadcast();
+    if (broadcast ? !broadcast_includes(ip, us) : ip.destination != us) return sink.drop(Drop::other_node);
+    if (ip.payload.size() > kShortHeader + kMaxPayload) return sink.drop(Drop::malformed);
+
+    const Datagram datagram{.from = ip.source.port(load16(&ip.payload[offset::kSourcePort]), kDatagramProtocol),
+                            .payload = ip.payload.subspan(kShortHeader),
+                            .to_socket = load16(&ip.payload[offset::kDestinationPort]),
+                            .broadcast = broadcast};
+    // A broadcast may start with any hop count, so it does not show how far away its sender is.
+    sink.to_port(datagram, broadcast ? std::nullopt : std::optional(route_back(link.source, link.framing, ip.control)));
+  }
+
+  template <class E, class Sink>
+  [[gnu::always_inline]] static void classify_segment(const LinkFrame& link, const IpPacket& ip, Sink& sink) {
+    if (ip.payload.size() < kLongHeader) return sink.drop(Drop::truncated);
+    if (ip.payload.size() > kLongHeader + kMaxPayload) return sink.drop(Drop::malformed);
+    typename E::Packet packet;
+    read_long_header(ip.payload.data(), packet);
+    const bool known = packet.type >= PacketType::data && packet.type <= PacketType::acknowledgment &&
+                       (packet.type != PacketType::error || E::State::kHasErrors);
+    if (!known) return sink.drop(Drop::vines_bad_type);
+    // Only the refusal of an opener comes from a node that has no ID for the connection.
+    if (packet.source_id == 0 && packet.type != PacketType::disconnect) return sink.drop(Drop::bad_source);
+    packet.source = ip.source;
+    packet.sender = link.source;
+    packet.payload = ip.payload.subspan(kLongHeader);
+    packet.framing = link.framing;
+    packet.ip_control = ip.control;
+    sink.template to_engine<E>(packet);
+  }
+
+  // ICP quotes the start of the packet that it is about, which leads to the connection by our own ID.
+  template <class Sink>
+  [[gnu::cold, gnu::noinline]] static void classify_notice(Bytes icp, InternetAddress us, Sink& sink) {
+    if (icp.size() < kIcpHeader + kIpHeader + kShortHeader) return sink.drop(Drop::truncated);
+    const IcpType type{load16(icp.data())};
+    if (type != IcpType::exception && type != IcpType::metric) return sink.drop(Drop::vines_bad_type);
+    const IpPacket quoted{read_ip_header(&icp[kIcpHeader]), icp.subspan(kIcpHeader + kIpHeader)};
+    if (quoted.source != us || is_datagram(quoted)) return sink.drop(Drop::no_session);
+    if (quoted.payload.size() < kLongHeader) return sink.drop(Drop::truncated);
+
+    Segment segment{.source = quoted.destination};
+    read_long_header(quoted.payload.data(), segment);
+    std::swap(segment.source_port, segment.destination_port);
+    std::swap(segment.source_id, segment.destination_id);
+    segment.notice = type == IcpType::metric ? Notice::metric : Notice::exception;
+    segment.last_word = load16(&icp[2]);
+    if (segment.destination_id == 0) return sink.drop(Drop::no_session);
+    if (quoted.protocol == IpProtocol::spp) return sink.template to_engine<spp::Spp>(spp::Packet{segment});
+    if (quoted.protocol == IpProtocol::ipc) return sink.template to_engine<ipc::Ipc>(ipc::Packet{segment});
+    sink.drop(Drop::no_session);
+  }
+};
+
+static_assert(datagram::NetworkLayer<Layer>);
+
+}  // namespace triplane::vines

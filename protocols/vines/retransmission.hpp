@@ -1,0 +1,136 @@
+// The acknowledgment queue of IPC and SPP: what releases packets from it, and what sends them again.
+#pragma once
+
+#include "protocols/vines/opening.hpp"
+#include "protocols/vines/sending.hpp"
+
+namespace triplane::vines {
+
+// Completes the oldest send. An IPC message is taken whole or not at all.
+template <EngineHost H, HalfConnection S>
+void complete_front(H& host, S& state, Status otherwise) {
+  Chunk& chunk = state.queue.pop();
+  const Status status = outcome_of(chunk, otherwise);
+  if (S::kHasErrors && status != Status::ok) chunk.acknowledged = 0;
+  host.complete(state, chunk, status);
+}
+
+template <EngineHost H, HalfConnection S>
+void complete_skipped(H& host, S& state) {
+  while (!state.queue.empty() && plan_of(*state.queue.front()).skipped) complete_front(host, state, Status::aborted);
+}
+
+template <EngineHost H, HalfConnection S>
+void fail_sends(H& host, S& state, Status status) {
+  while (!state.queue.empty()) complete_front(host, state, status);
+  state.cursor = nullptr;
+}
+
+// Makes the packet after this one the next to be sent. It must lie between `acknowledged` and `last_sent`.
+template <HalfConnection S>
+[[gnu::cold, gnu::noinline]] void resume_after(S& state, Sequence sequence) {
+  move_cursor_to(state, state.queue.front());
+  if (state.cursor != nullptr) state.cursor_offset = state.cursor->acknowledged;
+  for (state.next_to_send = state.acknowledged + 1; state.next_to_send <= sequence; ++state.next_to_send) {
+    if (!state.is_own(state.next_to_send)) take_piece(state);
+  }
+}
+
+inline void finish_timing(Connection& connection, Instant now) {
+  const Duration elapsed = connection.timed_at.age(now);
+  connection.timing = false;
+  connection.metric.sample(elapsed);
+  if (!connection.resent) connection.round_trip.sample(elapsed);
+}
+
+// Releases the packets up to this one, which must have been sent. An old acknowledgment number does nothing.
+template <EngineHost H, HalfConnection S>
+[[gnu::always_inline]] inline void release_through(H& host, S& state, Sequence sequence) {
+  if (sequence <= state.acknowledged) return;
+  while (state.acknowledged != sequence) {
+    if (state.is_own(++state.acknowledged)) [[unlikely]] {
+      state.release_own();
+      continue;
+    }
+    Chunk& chunk = *state.queue.front();
+    const Piece piece = piece_at(chunk, chunk.acknowledged, state.max_payload);
+    chunk.acknowledged += piece.size;
+    if (!piece.last) continue;
+    complete_front(host, state, Status::ok);
+    complete_skipped(host, state);
+  }
+  if (state.next_to_send <= sequence) [[unlikely]]
+    resume_after(state, sequence);
+  if (state.resent) state.lossy = true;
+  if (state.timing && state.timed <= sequence) finish_timing(state, host.now());
+  state.retries = 0;
+  if (state.in_flight() != 0) start_retry_timer(host, state);
+}
+
+// A probe asks for all that follows its acknowledgment number. Repeats within a round trip ask for nothing new.
+template <EngineHost H, HalfConnection S>
+[[gnu::cold, gnu::noinline]] void obey_probe(H& host, S& state, Sequence acknowledgment) {
+  if (acknowledgment < state.acknowledged || acknowledgment == state.last_sent) return;
+  Recovery& recovery = state.recovery;
+  if (recovery.has_obeyed_probe && recovery.obeyed_probe == acknowledgment &&
+      recovery.obeyed_probe_at.age(host.now()) < state.measured_timeout()) {
+    return;
+  }
+  recovery.has_obeyed_probe = true;
+  recovery.obeyed_probe = acknowledgment;
+  recovery.obeyed_probe_at = Stamp(host.now());
+  resume_after(state, std::min(acknowledgment, state.next_to_send - 1));
+  host.defer(state);
+}
+
+// Runs the retransmit timer. False once the retries are used up.
+template <EngineHost H, HalfConnection S>
+[[nodiscard]] bool run_retry_timer(H& host, S& state) {
+  if (state.in_flight() == 0) return true;
+  if (host.now() >= retry_deadline(state)) {
+    if (host.now() < state.waiting_since + state.metric.total()) {
+      ++state.early_retries;
+    } else {
+      if (state.retries == kRetries) return false;
+      ++state.retries;
+      state.waiting_since = host.now();
+      // The route may be why: look at the tables again, and every third time ask the network.
+      ask_for_route(host, state, state.retries % 3 == 0);
+    }
+    resume_after(state, state.acknowledged);
+    host.defer(state);
+  }
+  host.wake_by(state, retry_deadline(state));
+  return true;
+}
+
+// Gives an ICP exception's code to the send that this packet in flight is part of.
+template <HalfConnection S>
+void blame(S& state, Sequence sequence, std::uint16_t code) {
+  if (sequence <= state.acknowledged || state.is_own(sequence)) return;
+  resume_after(state, sequence - 1);
+  mark_refused(*state.cursor, code);
+}
+
+// Takes what ICP says. An exception ends the connection with the status returned, because it leaves a hole in the
+// sequence; but not an exception about a packet that has arrived since, or that was never sent.
+template <EngineHost H, HalfConnection S>
+[[nodiscard, gnu::cold, gnu::noinline]] std::optional<Status> take_notice(H& host, S& state, const Segment& quoted) {
+  if (quoted.notice == Notice::metric && state.wants_metric) {
+    state.metric.set_last_hop_cost(quoted.last_word);
+    state.wants_metric = false;
+    state.knows_last_hop = true;
+    return std::nullopt;
+  }
+  const bool sequenced = quoted.type == PacketType::data || quoted.type == PacketType::error;
+  const bool current = quoted.sequence.within(state.acknowledged, state.last_sent) &&
+                       !(sequenced && quoted.sequence == state.acknowledged);
+  if (quoted.notice == Notice::metric || !current) {
+    host.drop(Drop::wrong_state);
+    return std::nullopt;
+  }
+  if (sequenced) blame(state, quoted.sequence, quoted.last_word);
+  return ErrorCode{quoted.last_word} == ErrorCode::unreachable ? Status::unreachable : Status::peer_error;
+}
+
+}  // namespace triplane::vines

@@ -1,0 +1,80 @@
+// What an SPP connection does with each packet from its peer.
+#pragma once
+
+#include "protocols/vines/spp/open.hpp"
+#include "protocols/vines/spp/send.hpp"
+
+namespace triplane::spp {
+
+template <EngineHost H>
+[[gnu::always_inline]] inline void take_acknowledgment(H& host, State& state, const Packet& packet) {
+  vines::release_through(host, state, packet.acknowledgment);
+  take_window(state, packet);
+  if (state.cursor != nullptr || state.close_wanted) host.defer(state);
+}
+
+template <EngineHost H>
+[[gnu::always_inline]] inline void on_data(H& host, State& state, const Packet& packet) {
+  if (!vines::is_next(host, state, packet)) return;
+  take_acknowledgment(host, state, packet);
+  if (packet.sequence > state.offered_window) [[unlikely]] {
+    host.drop(Drop::outside_window);
+    return vines::acknowledge_now(host, state);
+  }
+  // The app has the start of the aborted message already, and a stream cannot take that back.
+  if (packet.has(vines::kAbortMessage)) [[unlikely]]
+    return break_off(host, state, Status::peer_aborted);
+  if (has_content(packet) && !host.deliver(state, packet.payload, marks_of(packet))) [[unlikely]] {
+    return host.drop(Drop::no_room);
+  }
+  const bool half_used = state.offered_window - packet.sequence <= kWindow / 2;
+  vines::take_next(host, state, half_used || packet.has(vines::kAckAtOnce));
+}
+
+// With no error packets to miss, SPP can believe the acknowledgment number of a probe that is out of order. It must, or
+// two ends in single buffer mode could each repeat for ever a packet that the other has.
+template <EngineHost H>
+[[gnu::cold, gnu::noinline]] void on_probe(H& host, State& state, const Packet& packet) {
+  take_acknowledgment(host, state, packet);
+  const bool window_query = packet.has(vines::kAckAtOnce);
+  if (window_query) vines::acknowledge_now(host, state);
+  if (packet.sequence != state.last_received) vines::probe(host, state, packet.sequence);
+  if (window_query) return;
+  note_trouble(state, host.now());
+  vines::obey_probe(host, state, packet.acknowledgment);
+}
+
+// Deals with all that is not the ordinary traffic of an open connection. True if the packet is to be taken as that too.
+template <EngineHost H>
+[[nodiscard, gnu::cold, gnu::noinline]] bool on_unusual(H& host, State& state, const Packet& packet) {
+  if (state.phase == Phase::closed) {
+    vines::turn_away(host, vines::IpProtocol::spp, packet, Drop::no_listener);
+  } else if (packet.notice != vines::Notice::none) {
+    if (const auto failure = vines::take_notice(host, state, packet)) finish(host, state, *failure);
+  } else if (packet.type == PacketType::disconnect) {
+    on_disconnect(host, state, packet);
+  } else if (state.phase == Phase::requested) {
+    host.drop(vines::is_opener(packet) ? Drop::duplicate : Drop::wrong_state);
+  } else if (state.in_flight() == 0) {
+    host.drop(Drop::wrong_state);
+  } else {
+    return true;
+  }
+  return false;
+}
+
+template <EngineHost H>
+void on_packet(H& host, State& state, const Packet& packet) {
+  const bool usual =
+      state.phase == Phase::open && packet.notice == vines::Notice::none && packet.type != PacketType::disconnect;
+  if (!usual && !on_unusual(host, state, packet)) [[unlikely]]
+    return;
+  if (!vines::hear(host, state, packet)) return;
+  if (!usual) complete_open(host, state, packet);
+
+  if (packet.type == PacketType::data) return on_data(host, state, packet);
+  if (packet.type == PacketType::acknowledgment) return take_acknowledgment(host, state, packet);
+  on_probe(host, state, packet);
+}
+
+}  // namespace triplane::spp

@@ -1,0 +1,78 @@
+// What an SPP connection sends.
+#pragma once
+
+#include "protocols/vines/spp/close.hpp"
+#include "protocols/vines/spp/window.hpp"
+
+namespace triplane::spp {
+
+template <EngineHost H>
+void send(H& host, State& state, Chunk& chunk) {
+  vines::enqueue(state, chunk, {.begins_message = !state.mid_message, .ends_message = chunk.end_of_message});
+  state.mid_message = !chunk.end_of_message;
+  host.defer(state);
+}
+
+[[gnu::cold]] inline void note_trouble(State& state, Instant now) {
+  if (state.trouble.note(now)) state.single_buffer = true;
+}
+
+[[nodiscard]] inline bool can_send(const State& state, Sequence sequence) {
+  return (state.cursor != nullptr || state.is_own(sequence)) && may_send(state, sequence);
+}
+
+// Sends what the window allows. The last packet before a pause asks for its acknowledgment at once, so that nothing
+// waits for the peer's timer; in single buffer mode that is every packet. False if there is more to send.
+template <EngineHost H>
+[[nodiscard]] bool send_data(H& host, State& state, Sequence window) {
+  for (int frames = 0; can_send(state, state.next_to_send); ++frames) {
+    std::uint8_t* frame = frames < vines::kFramesPerFlush ? host.frame() : nullptr;
+    if (frame == nullptr) return false;
+    if (state.resending()) [[unlikely]]
+      note_trouble(state, host.now());
+
+    vines::Outgoing packet{.control = vines::guess::kOpenerControl, .acknowledgment = state.last_received};
+    if (!state.is_own(state.next_to_send)) [[likely]]
+      packet = vines::take_data(state);
+    if (!can_send(state, state.next_to_send + 1)) packet.control |= vines::kAckAtOnce;
+    packet.last_word = window.value();
+    vines::emit_sequenced(host, state, frame, packet);
+    state.offered_window = window;
+    state.stalled = false;
+  }
+  return true;
+}
+
+template <EngineHost H>
+[[nodiscard]] bool send_answer(H& host, State& state, Sequence window) {
+  if (state.window_query_due) [[unlikely]] {
+    if (!vines::emit_control(host, state, PacketType::probe, vines::kAckAtOnce, window.value())) return false;
+    state.window_query_due = false;
+    state.offered_window = window;
+  }
+  if (!state.ack_due && !state.probe_due) return true;
+  if (!vines::emit_answer(host, state, vines::kAckAtOnce, window.value())) return false;
+  state.offered_window = window;
+  return true;
+}
+
+template <EngineHost H>
+void note_stall(H& host, State& state) {
+  state.stalled = true;
+  state.window_queries = 0;
+  state.waiting_since = host.now();
+  host.wake_by(state, window_query_deadline(state));
+}
+
+template <EngineHost H>
+void flush(H& host, State& state) {
+  if (!state.routed || state.phase == Phase::requested || state.phase == Phase::closed) [[unlikely]]
+    return;
+  const Sequence window = next_window(host, state);
+  if (!send_data(host, state, window) || !send_answer(host, state, window)) return host.defer(state);
+  if (state.cursor != nullptr && state.in_flight() == 0 && !state.stalled) note_stall(host, state);
+  if (state.close_wanted) [[unlikely]]
+    finish_closing(host, state);
+}
+
+}  // namespace triplane::spp

@@ -1,0 +1,71 @@
+// An SPP half-connection, and how a packet finds it.
+#pragma once
+
+#include "protocols/vines/connection.hpp"
+#include "protocols/vines/spp/trouble.hpp"
+
+namespace triplane::spp {
+
+using vines::PacketType;
+using vines::Sequence;
+
+inline constexpr int kWindow = 4;
+inline constexpr Duration kKeepAlive = 30s;
+inline constexpr Duration kIdleTimeout = 120s;
+
+struct Packet : vines::Segment {};
+
+struct State : vines::Connection {
+  static constexpr bool kHasErrors = false;
+
+  Sequence peer_window{1};     // ccb_lrwnd.
+  Sequence offered_window{1};  // ccb_lswnd. Every peer may send one packet unasked.
+  bool opener_unacknowledged : 1 = false;
+  bool mid_message : 1 = false;  // The last send did not end its message.
+  bool single_buffer : 1 = false;
+  bool close_wanted : 1 = false;
+  bool stalled : 1 = false;  // Data waits for the peer's window, with nothing in flight to bring an answer.
+  bool window_query_due : 1 = false;
+  bool opener_had_data : 1 = false;
+  std::uint8_t window_queries = 0;
+  Held* opener = nullptr;  // Its data, until the app accepts.
+  vines::Recovery recovery;
+  Trouble trouble;
+
+  [[nodiscard]] bool is_own(Sequence sequence) const { return opener_unacknowledged && sequence == Sequence(1); }
+  void release_own() { opener_unacknowledged = false; }
+  [[nodiscard]] Sequence reportable(Sequence /*carrier*/) const { return last_received; }
+};
+
+struct Spp {
+  using State = spp::State;
+  using Packet = spp::Packet;
+  static constexpr Protocol kProtocol = Protocol::spp;
+  static constexpr Keying kKeying = Keying::connection_id;
+};
+
+static_assert(vines::HalfConnection<State> && sizeof(State) <= kMaxStateSize);
+
+inline PeerKey peer_key(const Packet& packet, const Station& us) {
+  return {.node = packet.source.subnetwork(),
+          .network = us.key_network(packet.source.network()),
+          .socket = packet.source_port,
+          .detail = packet.source_id};
+}
+
+inline bool owns(const State& state, const Packet& packet, const Station& /*us*/) {
+  return vines::is_from_peer(state, packet) && packet.source_port == state.header.remote_port() &&
+         packet.destination_port == state.header.local_port();
+}
+
+inline SessionInfo describe(const State& state) {
+  SessionInfo info = vines::describe_connection(state, Protocol::spp);
+  if (state.phase == Phase::open && state.close_wanted) info.phase = Phase::closing;
+  info.local_socket = state.header.local_port();
+  info.remote.socket = state.header.remote_port();
+  info.send_window = static_cast<std::uint32_t>(std::max(state.peer_window - state.acknowledged, 0));
+  info.receive_window = static_cast<std::uint32_t>(std::max(state.offered_window - state.last_received, 0));
+  return info;
+}
+
+}  // namespace triplane::spp

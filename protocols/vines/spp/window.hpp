@@ -1,0 +1,44 @@
+// SPP's pacing: the window that we offer, and how far the peer's lets us send.
+#pragma once
+
+#include "protocols/vines/sequencing.hpp"
+#include "protocols/vines/spp/state.hpp"
+
+namespace triplane::spp {
+
+// ccb_nswnd. The receive queue is what the app has not given back. The window never shrinks, and never promises more
+// than the app can take.
+template <EngineHost H>
+[[nodiscard]] Sequence next_window(H& host, State& state) {
+  const std::int64_t queued = host.lent(state);
+  const std::int64_t by_formula = queued <= 2 ? kWindow : kWindow - queued;
+  const std::int64_t packets = std::clamp<std::int64_t>(by_formula, 0, host.room(state));
+  return std::max(state.last_received + packets, state.offered_window);
+}
+
+// Tells the peer of a wider window if it has used half of the last one.
+template <EngineHost H>
+void on_room(H& host, State& state) {
+  if (state.phase != Phase::open || state.offered_window - state.last_received > kWindow / 2) return;
+  if (next_window(host, state) != state.offered_window) vines::acknowledge_now(host, state);
+}
+
+inline void take_window(State& state, const Packet& packet) {
+  const Sequence window(packet.last_word);
+  if (window > state.peer_window && window > state.acknowledged) state.peer_window = window;
+}
+
+[[nodiscard]] inline bool may_send(const State& state, Sequence sequence) {
+  const int limit = state.single_buffer ? 1 : vines::guess::kMaxInFlight;
+  return sequence <= state.peer_window && sequence - state.acknowledged <= limit;
+}
+
+// The update that reopens a window can be lost, and nothing acknowledges it. So a stalled sender asks, ever more
+// rarely, until the peer's keep-alives come as often.
+[[nodiscard]] inline Instant window_query_deadline(const State& state) {
+  const bool measured = state.lossy && state.round_trip.known();
+  const Duration wait = (measured ? state.measured_timeout() : state.metric.total()) * (1 << state.window_queries);
+  return wait < kKeepAlive ? state.waiting_since + wait : kNever;
+}
+
+}  // namespace triplane::spp
