@@ -1,0 +1,28 @@
+simulation_dep = declare_dependency(
+  link_with: static_library(
+    'simulation',
+    files(
+      'connection_apps.cpp',
+      'connection_end.cpp',
+      'port_apps.cpp',
+      'simulation.cpp',
+      'stream_check.cpp',
+      'weather.cpp',
+      'world.cpp',
+    ),
+    dependencies: any_host_dep,
+    build_by_default: false,
+  ),
+  dependencies: any_host_dep,
+)
+
+simulate = executable('simulate', 'main.cpp', dependencies: simulation_dep, build_by_default: false)
+
+test_programs += {
+  'simulation': {
+    'sources': files('simulation_test.cpp'),
+    'dependencies': [simulation_dep],
+    'depends': [simulate],
+    'suite': 'simulation',
+  },
+}

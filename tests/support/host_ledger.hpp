@@ -62,6 +62,7 @@ class HostLedger : public HostControls, public HostRecords {
   [[nodiscard]] std::size_t held() const { return held_.size(); }
   [[nodiscard]] Instant next_timer() const { return timers_.empty() ? kNever : timers_.begin()->first; }
   [[nodiscard]] Session* elected(NodeAddress node) const;
+  std::uint16_t free_id();
 
   // EngineHost, all but `admit`.
   [[nodiscard]] Instant now() const { return now_; }
@@ -97,7 +98,6 @@ class HostLedger : public HostControls, public HostRecords {
   tl::expected<Session*, Drop> admit_session(const PeerKey& key, const Address& remote, std::uint16_t socket);
   Send& add_send(Session& session, Bytes payload, const Chunk& details);
   void apply_options(Session& session, const Options& options);
-  std::uint16_t free_id();
   std::uint16_t free_socket();
   [[nodiscard]] Session* find_by_id(std::uint16_t id, std::uint16_t socket) const;
   [[nodiscard]] Session* find_by_key(const PeerKey& key) const;

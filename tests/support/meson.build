@@ -9,3 +9,9 @@ test_support_dep = declare_dependency(
   ),
   dependencies: protocols_dep,
 )
+
+# Apart from the rest, because it compiles every engine.
+any_host_dep = declare_dependency(
+  link_with: static_library('any_host', 'any_host.cpp', dependencies: test_support_dep, build_by_default: false),
+  dependencies: test_support_dep,
+)

@@ -1,5 +1,6 @@
 #include "protocols/common/ethernet.hpp"
 
+#include <fmt/core.h>
 #include <gtest/gtest.h>
 
 #include <set>
@@ -31,14 +32,14 @@ constexpr std::array kLinkCases{
 constexpr std::string_view kIpxPacket = "ffff 001e 00 00 00000001 020000000002 5000 00000001 020000000001 5001";
 
 Buffer link_frame(std::string_view header, std::string_view tag = "") {
-  return from_hex("020000000002 020000000001" + std::string(tag) + std::string(header) + std::string(kIpxPacket));
+  return from_hex(fmt::format("020000000002 020000000001 {} {} {}", tag, header, kIpxPacket));
 }
 
 TEST(ParseLink, FindsThePacketInEveryFramingWithAndWithoutATag) {
   for (const LinkCase& example : kLinkCases) {
     // The second tag has a priority and no VLAN.
     for (const auto& [tag, vlan] : {std::pair{"", 0}, {"8100 e000", 0}, {"8100 b014", 20}, {"8100 0ffe", 4094}}) {
-      SCOPED_TRACE(tag + std::string(example.header));
+      SCOPED_TRACE(fmt::format("{} {}", tag, example.header));
       const Buffer frame = link_frame(example.header, tag);
       const auto link = parse_link(frame);
       ASSERT_TRUE(link);

@@ -1,0 +1,51 @@
+#include "tests/simulation/simulation.hpp"
+
+#include "tests/simulation/apps.hpp"
+
+namespace triplane::simulation {
+namespace {
+
+Options default_options(Random& /*random*/) { return {}; }
+
+Options any_window(Random& random) { return {.receive_window = random.one_of<std::uint32_t>({0, 0, 1, 3, 8, 300})}; }
+
+Options tuned_spx(Random& random) {
+  Options options = any_window(random);
+  options.send_window = random.one_of({1, 2, 8, 64, 1024});
+  options.packet_size = random.one_of({0, 43, 100, 1500, 1500});
+  if (random.percent(70)) options.set(Option::measured_timers);
+  if (random.percent(20)) options.set(Option::manual_window);
+  return options;
+}
+
+constexpr std::array kScenarios{
+    Scenario{"spx", Protocol::spx, default_options},
+    Scenario{"spx-tuned", Protocol::spx, tuned_spx},
+    Scenario{"adsp", Protocol::adsp, any_window},
+};
+
+}  // namespace
+
+std::span<const Scenario> scenarios() { return kScenarios; }
+
+const Scenario* find_scenario(std::string_view name) {
+  const auto* found = std::ranges::find(kScenarios, name, &Scenario::name);
+  return found == kScenarios.end() ? nullptr : found;
+}
+
+tl::expected<void, std::string> simulate(const Scenario& scenario, std::uint64_t seed, Tally& tally,
+                                         const Settings& settings) {
+  World world(scenario.protocol, seed, settings);
+  try {
+    const auto apps =
+        facts(scenario.protocol).connected ? make_connection_apps(world, scenario) : make_port_apps(world);
+    world.run(*apps);
+  } catch (const test::Violation& violation) {
+    return tl::unexpected(fmt::format("{0} seed {1}: {2}\n  replay: scripts/simulate --replay {0} {1}", scenario.name,
+                                      seed, violation.what()));
+  }
+  for (const auto& [what, count] : world.tally) tally[what] += count;
+  return {};
+}
+
+}  // namespace triplane::simulation

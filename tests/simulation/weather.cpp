@@ -1,0 +1,54 @@
+#include "tests/simulation/weather.hpp"
+
+#include "protocols/common/ethernet.hpp"
+
+namespace triplane::simulation {
+namespace {
+
+Outage draw_outage(Random& random, const Weather& storm, std::size_t nodes) {
+  const auto last = storm.gentle ? Outage::Kind::no_resets : Outage::Kind::reboot;
+  Outage outage{static_cast<Outage::Kind>(random.between(0, static_cast<std::size_t>(last))), random.below(nodes)};
+  outage.start = random.percent(70) ? random.up_to(storm.length) : random.scaled(storm.length);
+  outage.length = std::min(random.up_to(storm.gentle ? 200ms : storm.length), storm.length - outage.start);
+  return outage;
+}
+
+}  // namespace
+
+std::string_view name_of(Outage::Kind kind) {
+  return std::array{"few frames", "few held", "slow routes", "no resets", "deaf",
+                    "mute",       "cut off",  "no routes",   "reboot"}[static_cast<std::size_t>(kind)];
+}
+
+Weather draw_storm(Random& random, std::size_t nodes) {
+  Weather storm{.gentle = random.percent(35), .checksums = random.percent(50)};
+  storm.loss = storm.gentle ? random.one_of({0, 1, 2}) : random.one_of({0, 5, 10, 20, 30});
+  storm.duplication = random.one_of({0, 2, 20});
+  storm.reordering = random.one_of({0, 5, 30});
+  if (storm.checksums) storm.corruption = storm.gentle ? random.one_of({0, 1}) : random.one_of({0, 2, 10});
+  storm.delay = 20us + random.scaled(storm.gentle ? 20ms : 500ms);
+  storm.lateness = random.up_to(storm.gentle ? 30ms : random.one_of<Duration>({2ms, 100ms, 3s}));
+  // The longest outlasts every time-out of every transport.
+  storm.length = random.one_of<Duration>({50ms, 1s, 10s, 40s, 200s});
+  for (std::size_t left = random.below(6); left > 0; --left) storm.outages.push_back(draw_outage(random, storm, nodes));
+  return storm;
+}
+
+// Sixteen bits catch every single flipped bit, but not every pair. The link header is under no checksum, and a changed
+// length moves what is summed, so both are spared. A flip that turns the checksum into "none" leaves the rest whole.
+void corrupt(test::Buffer& frame, Random& random) {
+  const LinkFrame link = parse_link(frame).value();
+  const bool ddp = link.network() == Network::appletalk;
+  const std::size_t packet = frame.size() - link.payload.size();
+  const std::size_t length_field = packet + (ddp ? 0 : 2);
+  const std::size_t checksum_field = packet + (ddp ? 2 : 0);
+
+  // DDP sends the two sums 0 and FFFF alike, so one bit can lead from one to the other.
+  if (random.percent(10) || (ddp && load16(&frame[checksum_field]) == 0xffff)) {
+    return frame.resize(random.below(frame.size()));
+  }
+  const std::size_t at = packet + (random.percent(50) ? random.below(38) : random.below(link.payload.size()));
+  if (at != length_field && at != length_field + 1) frame[at] ^= 1U << random.below(8);
+}
+
+}  // namespace triplane::simulation
