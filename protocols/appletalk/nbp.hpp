@@ -1,6 +1,7 @@
 // NBP packets, and how a pattern matches a name.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 

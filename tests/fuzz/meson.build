@@ -1,5 +1,5 @@
 # The functions of targets.hpp. scripts/fuzz builds each as fuzz_NAME, and starts it from the files in seeds/NAME.
-fuzz_targets = ['spx', 'adsp', 'netware', 'appletalk', 'addresses', 'configuration']
+fuzz_targets = ['spx', 'adsp', 'spp', 'ipc', 'netware', 'appletalk', 'vines', 'addresses', 'configuration']
 fuzz_sources = files('addresses.cpp', 'configuration.cpp', 'engine_events.cpp', 'node_events.cpp')
 fuzz_deps = [any_host_dep, config_dep]
 

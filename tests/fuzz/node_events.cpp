@@ -2,6 +2,8 @@
 #include "protocols/appletalk/node.hpp"
 #include "protocols/netware/network.hpp"
 #include "protocols/netware/node.hpp"
+#include "protocols/vines/network.hpp"
+#include "protocols/vines/node.hpp"
 #include "tests/fuzz/cable.hpp"
 #include "tests/fuzz/targets.hpp"
 #include "tests/support/any_host.hpp"
@@ -16,6 +18,9 @@ std::unique_ptr<Node> draw_node(Network network, Input& input, NodeHost& host, c
   const auto mtu = input.one_of<std::uint16_t>({1500, 1500, 1500, 600});
   if (network == Network::appletalk) {
     return make_node(appletalk::Config{true, address, input.flag() ? "Zone" : "", checksum}, host, us.mac, mtu);
+  }
+  if (network == Network::vines) {
+    return make_node(vines::Config{true, address, address && input.flag(), checksum}, host, us.mac, mtu);
   }
   const auto framing = input.flag() ? std::nullopt : std::optional(kFramings[input.below(kFramings.size())]);
   const netware::Config config{true, address ? address->network : 0, framing,
@@ -179,5 +184,6 @@ class NodeRun {
 
 void target::netware(Bytes input) { NodeRun<triplane::netware::Layer>(Input(input)).run(); }
 void target::appletalk(Bytes input) { NodeRun<triplane::appletalk::Layer>(Input(input)).run(); }
+void target::vines(Bytes input) { NodeRun<triplane::vines::Layer>(Input(input)).run(); }
 
 }  // namespace triplane::fuzz

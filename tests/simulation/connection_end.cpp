@@ -80,7 +80,9 @@ void End::observe_end() {
   }
   if (!promised()) return;
   const bool refused = conversation_.opening == Conversation::Opening::refused;
-  require(side_ != 0 || session_.opened != refused, "an open had the wrong outcome on a link that was good enough");
+  // A peer's close may overtake the last packet of the opening dialog.
+  const bool any_closed = std::ranges::any_of(conversation_.ends, [](const End* end) { return end->session_.closing; });
+  require(side_ != 0 || any_closed || session_.opened != refused, "an open had the wrong outcome on a link that was good enough");
   if (!paired()) return;
   require(session_.closing || peer_->session_.closing, "a connection broke on a link that was good enough");
   const bool closed_cleanly = (closed_in_calm_ || peer_->closed_in_calm_) && !hasty_ && !peer_->hasty_;

@@ -19,9 +19,9 @@ Options tuned_spx(Random& random) {
 }
 
 constexpr std::array kScenarios{
-    Scenario{"spx", Protocol::spx, default_options},
-    Scenario{"spx-tuned", Protocol::spx, tuned_spx},
-    Scenario{"adsp", Protocol::adsp, any_window},
+    Scenario{"spx", Protocol::spx, default_options}, Scenario{"spx-tuned", Protocol::spx, tuned_spx},
+    Scenario{"adsp", Protocol::adsp, any_window},    Scenario{"spp", Protocol::spp, any_window},
+    Scenario{"ipc", Protocol::ipc, default_options},
 };
 
 }  // namespace

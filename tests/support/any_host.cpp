@@ -4,6 +4,9 @@
 #include "protocols/appletalk/network.hpp"
 #include "protocols/netware/network.hpp"
 #include "protocols/netware/spx/engine.hpp"
+#include "protocols/vines/ipc/engine.hpp"
+#include "protocols/vines/network.hpp"
+#include "protocols/vines/spp/engine.hpp"
 #include "tests/support/fake_host.hpp"
 
 namespace triplane::test {
@@ -77,6 +80,10 @@ std::unique_ptr<AnyHost> make_host(Protocol protocol, const Station& station) {
       return std::make_unique<ConnectionHost<spx::Spx, netware::Layer>>(station);
     case Protocol::adsp:
       return std::make_unique<ConnectionHost<adsp::Adsp, appletalk::Layer>>(station);
+    case Protocol::spp:
+      return std::make_unique<ConnectionHost<spp::Spp, vines::Layer>>(station);
+    case Protocol::ipc:
+      return std::make_unique<PortHost<ipc::Ipc, vines::Layer>>(station);
     default:
       throw Violation("not a reliable transport");
   }
