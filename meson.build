@@ -17,6 +17,9 @@ add_project_arguments(
   language: 'cpp',
 )
 
+cpu_args = get_option('native') ? ['-march=native'] : []
+add_project_arguments(cpu_args, language: 'cpp')
+
 root_include = include_directories('.')
 threads_dep = dependency('threads')
 fmt_dep = dependency('fmt')

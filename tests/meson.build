@@ -31,6 +31,8 @@ foreach name, program : test_programs
       name + '_test',
       program['sources'],
       dependencies: test_deps + program.get('dependencies', []),
+      # Optimising a test takes far longer than running it.
+      override_options: ['optimization=0'],
       build_by_default: false,
     ),
     suite: program['suite'],

@@ -1,0 +1,79 @@
+# shellcheck shell=bash
+# What the scripts share: messages, the installer of missing packages, and Meson's set-up.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+# shellcheck source=scripts/lib/packages.sh
+source "$root/scripts/lib/packages.sh"
+
+say() { printf '%s: %s\n' "${0##*/}" "$*" >&2; }
+
+fail() {
+  say "$@"
+  exit 1
+}
+
+# Prints the comment at the top of the running script.
+show_help() { sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$0"; }
+
+wrong_usage() {
+  say "$@"
+  show_help >&2
+  exit 2
+}
+
+# Ends the script with its help if the first argument asks for that.
+offer_help() {
+  if [[ ${1:-} == -h || ${1:-} == --help ]]; then
+    show_help
+    exit
+  fi
+}
+
+# Runs a command, and shows its output only if it fails.
+quietly() {
+  local output
+  output=$("$@" 2>&1) && return
+  printf '%s\n' "$output" >&2
+  return 1
+}
+
+# Installs those of the named Debian packages that are missing.
+need_packages() {
+  if ! command -v apt-get >/dev/null; then
+    say "this is not Debian, so nothing is installed; it takes the equivalents of: $*"
+    return
+  fi
+  local package missing=() as_root=()
+  for package in $(printf '%s\n' "$@" | sort -u); do
+    [[ $(dpkg-query -W -f '${db:Status-Status} ' "$package" 2>/dev/null) =~ (^| )installed ]] || missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+
+  local remedy="as root, run: apt-get install ${missing[*]}"
+  if ((EUID != 0)); then
+    command -v sudo >/dev/null || fail "packages are missing and there is no sudo; $remedy"
+    as_root=(sudo)
+  fi
+  say "installing ${missing[*]}"
+  local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
+  quietly "${apt[@]}" update </dev/null || say "the package lists could not be updated; trying those at hand"
+  quietly "${apt[@]}" install -y --no-install-recommends "${missing[@]}" </dev/null ||
+    fail "the packages could not be installed; $remedy"
+}
+
+# configure FOLDER [MESON_OPTION...]. Options of earlier runs stay, unless they are given again.
+configure() {
+  local folder=$1 again=()
+  shift
+  [[ -f $folder/build.ninja ]] && again=(--reconfigure)
+  quietly meson setup "${again[@]}" "$@" "$folder" "$root" || fail "Meson could not set up $folder"
+}
+
+# build_product TARGET [MESON_OPTION...]: an optimised build in build/. Progress goes to standard error.
+build_product() {
+  local target=$1
+  shift
+  need_packages "${build_packages[@]}"
+  configure "$root/build" -Dbuildtype=release "$@"
+  ninja -C "$root/build" "$target" >&2
+}

@@ -1,0 +1,13 @@
+# shellcheck shell=bash disable=SC2034
+# The Debian packages that each job needs.
+
+build_packages=(
+  g++ meson ninja-build pkgconf
+  libcli11-dev libcpp-httplib-dev libdpdk-dev libexpected-dev libfmt-dev libnuma-dev libspdlog-dev
+  libtomlplusplus-dev nlohmann-json3-dev
+)
+test_build_packages=("${build_packages[@]}" jq libgmock-dev libgtest-dev libpcap-dev)
+test_packages=("${test_build_packages[@]}" curl iproute2 nftables tcpreplay tshark)
+lint_packages=("${test_build_packages[@]}" clang-16 clang-format-16 clang-tidy-16 git shellcheck)
+python_lint_packages=(flake8 mypy)
+fuzz_packages=("${test_build_packages[@]}" clang-16 libclang-rt-16-dev llvm-16)
