@@ -29,7 +29,8 @@ template <EngineHost H>
 // Ends at once, and tells the peer if it knows of this end.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void give_up(H& host, State& state, Status status) {
-  if (state.stage == Stage::requested) {
+  // A calling end knows the peer only while it moves to the address that answered.
+  if (state.stage == Stage::requested || (state.stage == Stage::calling && state.remote_id != 0)) {
     const Envelope& envelope = state.envelope;
     send_denial(host, envelope.local_socket(), envelope.remote(), envelope.next_hop(), state.remote_id);
   } else if (state.stage == Stage::open || state.stage == Stage::answering) {
