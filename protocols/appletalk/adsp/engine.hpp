@@ -54,9 +54,7 @@ template <EngineHost H>
 void on_packet(H& host, State& state, const Packet& packet) {
   if (is_open_dialog(packet.kind)) return on_open_packet(host, state, packet);
   if (state.stage != Stage::open) return on_packet_before_open(host, state, packet);
-  state.last_heard = host.now();
-  state.idle_probes = 0;
-  state.silent_tries = 0;
+  note_heard(host, state);
 
   if (packet.kind == Kind::data) {
     take_acknowledgment(host, state, packet);

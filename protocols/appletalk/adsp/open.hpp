@@ -164,9 +164,9 @@ void on_open_while_answering(H& host, State& state, const Packet& packet) {
 template <EngineHost H>
 void on_open_while_open(H& host, State& state, const Packet& packet) {
   if (packet.kind == Kind::denial) return host.drop(Drop::wrong_state);
+  note_heard(host, state);
+  if (packet.wants_ack()) owe(host, state, Owed::ack);
   if (!asks_to_open(packet.kind) || packet.first_byte != state.receive_sequence) return host.drop(Drop::duplicate);
-  state.last_heard = host.now();
-  state.idle_probes = 0;
   owe(host, state, Owed::open_ack);
   if (in_flight(state) == 0) return;
   state.back_off = 0;

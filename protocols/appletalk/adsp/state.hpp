@@ -31,13 +31,14 @@ inline constexpr std::uint16_t kInitialFlight = 16 * kMaxData;
 inline constexpr std::uint16_t kLeastFlightAfterLoss = 8 * kMaxData;
 inline constexpr std::uint16_t kFlightAfterTimeout = 2 * kMaxData;
 
-// A moment within the last hour, in half the room of an Instant.
+// A moment within the last half hour, in half the room of an Instant.
 class Stamp {
  public:
   Stamp() = default;
   explicit Stamp(Instant at) : ticks_(static_cast<std::uint32_t>(at.time_since_epoch().count())) {}
 
-  [[nodiscard]] Duration age(Instant now) const { return Duration(Stamp(now).ticks_ - ticks_); }
+  // Never negative, though a session may move to a worker that read the clock a little earlier.
+  [[nodiscard]] Duration age(Instant now) const { return std::max(now - near(now), Duration{}); }
   // The moment itself, given any other within half an hour of it.
   [[nodiscard]] Instant near(Instant other) const {
     return other + Duration(static_cast<std::int32_t>(ticks_ - Stamp(other).ticks_));
@@ -181,6 +182,14 @@ template <EngineHost H>
 void restart_timer(H& host, State& state) {
   state.timer_started = Stamp(host.now());
   host.wake_by(state, host.now() + timer_interval(state));
+}
+
+// Any packet from the peer restarts the connection timer.
+template <EngineHost H>
+void note_heard(H& host, State& state) {
+  state.last_heard = host.now();
+  state.idle_probes = 0;
+  state.silent_tries = 0;
 }
 
 template <EngineHost H>

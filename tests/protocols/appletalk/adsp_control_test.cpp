@@ -115,6 +115,14 @@ TEST_F(AdspOpen, SwallowsRepeatsWhileTheAppThinksButNotForEver) {
   EXPECT_EQ(us.session().end, Status::timed_out);
 }
 
+TEST_F(AdspOpen, ALateDuplicateStillCountsAsASignOfLife) {
+  establish();
+  us.wait(20s);
+  peer.sends(open_ack(kOurId).asking());
+  peer.expects(ack());
+  peer.expects_after(30s, probe());
+}
+
 TEST_F(AdspOpen, FailsWithNoRoute) {
   us.host().default_route.reset();
   us.connect();

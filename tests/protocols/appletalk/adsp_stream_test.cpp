@@ -1,4 +1,5 @@
 // ADSP's byte stream: messages, windows, early data, timers and the sending rate.
+
 #include <random>
 
 #include "tests/protocols/appletalk/conversation.hpp"
