@@ -1,4 +1,6 @@
 // A peer that behaves as Apple's own ADSP does, one habit at a time, and a recording of the real thing.
+#include <algorithm>
+
 #include "tests/protocols/appletalk/conversation.hpp"
 #include "tests/support/pcap.hpp"
 

@@ -81,8 +81,8 @@ TEST_F(AdspSend, SlowsDownUnderLossAndSpeedsUpAgain) {
   EXPECT_EQ(flight(), 16);
   peer.sends(ack({.next = 48 * 572, .window = 0xffff}));
   EXPECT_EQ(flight(), 17);
-  peer.expects_after(1ms * 175, probe());
-  us.wait(us.info().retry_timeout);
+  peer.expects_after(std::chrono::ceil<Millis>(2 * us.info().round_trip), probe());
+  us.wait(us.info().retry_timeout + 1ms);
   EXPECT_EQ(flight(), 2);
 }
 

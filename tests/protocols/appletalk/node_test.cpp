@@ -1,4 +1,6 @@
 // The node's address, router and echoes.
+#include <algorithm>
+
 #include "tests/protocols/appletalk/node_bench.hpp"
 #include "tests/support/pcap.hpp"
 
@@ -76,7 +78,7 @@ TEST_F(AppleTalkJoin, UsesTheRouterBeyondTheCableUntilItFallsSilent) {
   EXPECT_EQ(host.resolutions.at(0).route,
             (Route{.next_hop = kRouterMac, .framing = Framing::snap, .neighbour = false}));
   host.node().resolve({0xff00, 7}, false);
-  EXPECT_EQ(frames(), std::vector{aarp(Aarp::request, kOurMac, kOurNode, {0xff00, 7})});
+  EXPECT_EQ(frames(), std::vector<Buffer>{aarp(Aarp::request, kOurMac, kOurNode, {0xff00, 7})});
 
   const std::size_t changes = host.route_changes;
   host.advance(1s);
@@ -106,7 +108,7 @@ TEST_F(AppleTalkJoin, FollowsTheRecordedStartUp) {
   host.advance(2s);
   host.sent.clear();
   host.receive(recorded(57));
-  EXPECT_EQ(frames(), std::vector{recorded(58)});
+  EXPECT_EQ(frames(), std::vector<Buffer>{recorded(58)});
 }
 
 TEST_F(AppleTalkAarp, DefendsAndAnswersForItsAddressAlone) {
@@ -114,15 +116,15 @@ TEST_F(AppleTalkAarp, DefendsAndAnswersForItsAddressAlone) {
   host.receive(aarp(Aarp::probe, kPeerMac, kOurNode, kOurNode));
   host.receive(aarp(Aarp::request, kPeerMac, kNeighbour, kOurNode));
   host.receive(aarp(Aarp::request, kPeerMac, kNeighbour, {100, 19}));
-  EXPECT_EQ(frames(), (std::vector{aarp(Aarp::response, kOurMac, kOurNode, kOurNode, kPeerMac),
-                                   aarp(Aarp::response, kOurMac, kOurNode, kNeighbour, kPeerMac)}));
+  EXPECT_EQ(frames(), (std::vector<Buffer>{aarp(Aarp::response, kOurMac, kOurNode, kOurNode, kPeerMac),
+                                           aarp(Aarp::response, kOurMac, kOurNode, kNeighbour, kPeerMac)}));
 }
 
 TEST_F(AppleTalkAarp, ResolvesOnceForAllWhoAsk) {
   start_alone();
   host.node().resolve(kNeighbour, false);
   host.node().resolve(kNeighbour, false);
-  EXPECT_EQ(frames(), std::vector{aarp(Aarp::request, kOurMac, kOurNode, kNeighbour)});
+  EXPECT_EQ(frames(), std::vector<Buffer>{aarp(Aarp::request, kOurMac, kOurNode, kNeighbour)});
   host.receive(aarp(Aarp::response, kPeerMac, kNeighbour, kOurNode, kOurMac));
   for (const NodeAddress node : {kNeighbour, kOurNode, NodeAddress{0, 255}}) host.node().resolve(node, false);
   std::vector<Mac> answers;
@@ -167,7 +169,7 @@ TEST_F(AppleTalkAarp, StaysBoundedAndUsefulUnderAFlood) {
 TEST_F(AppleTalkEcho, AnswersRequestsAtALimitedRate) {
   start_alone();
   neighbour_sends(4, "\1ping");
-  EXPECT_EQ(frames(), std::vector{(Ddp{{100, 10, 200}, {100, 18, 4}, 4, "\2ping", kPeerMac, kOurMac}.frame())});
+  EXPECT_EQ(frames(), std::vector<Buffer>{(Ddp{{100, 10, 200}, {100, 18, 4}, 4, "\2ping", kPeerMac, kOurMac}.frame())});
   for (int i = 0; i < 1000; ++i) neighbour_sends(4, "\1");
   EXPECT_EQ(frames().size(), 199);
 }

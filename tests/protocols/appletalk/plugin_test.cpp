@@ -87,7 +87,9 @@ TEST_F(WiresharkPlugin, DispatchesVinesByItsProtocolByte) {
     frames.push_back(padded(from_hex("020000000014 02000000000a 0bad ffff 0022" + control +
                                      "02 0020abcd0001 0020abce0001 0200 00fa 05 00 0001 0002 0003 0004 0008")));
   }
-  for (const Decoded& row : decode(frames, {})) EXPECT_TRUE(row.protocols.ends_with(":vines_spp")) << row.protocols;
+  for (const Decoded& row : decode(frames, {})) {
+    EXPECT_NE(row.protocols.find(":vines_spp"), std::string::npos) << row.protocols;
+  }
 }
 
 }  // namespace

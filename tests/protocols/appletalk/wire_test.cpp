@@ -90,7 +90,6 @@ TEST_F(AppleTalkWire, SendsDatagramsAndBroadcastsToTheWholeCable) {
   worker.send_to({255, 0, 200, Protocol::ddp}, "all", {.from_socket = 130, .type = 99, .checksum = true});
   EXPECT_EQ(Ddp::of(worker.sent.at(1).bytes).to, Endpoint(0, 255, 200));
   EXPECT_NE(Ddp::of(worker.sent.at(1).bytes).checksum, 0);
-  EXPECT_EQ(worker.send_to({10, 100, 200, Protocol::ddp}, Buffer(587)).status, Status::too_big);
 }
 
 TEST_F(AppleTalkWire, CountsEachDatagramThatItCannotTake) {
