@@ -5,6 +5,11 @@
 
 namespace triplane::vines {
 
+// Whether this is the everyday traffic of an open connection.
+[[nodiscard]] inline bool is_ordinary(const Connection& connection, const Segment& segment) {
+  return connection.phase == Phase::open && segment.notice == Notice::none && segment.type != PacketType::disconnect;
+}
+
 // Checks what any data, error, probe or acknowledgment packet must pass, and notes that the peer is alive.
 template <EngineHost H>
 [[nodiscard, gnu::always_inline]] inline bool hear(H& host, Connection& connection, const Segment& segment) {

@@ -65,8 +65,7 @@ template <EngineHost H>
 
 template <EngineHost H>
 void on_packet(H& host, State& state, const Packet& packet) {
-  const bool usual =
-      state.phase == Phase::open && packet.notice == vines::Notice::none && packet.type != PacketType::disconnect;
+  const bool usual = vines::is_ordinary(state, packet);
   if (!usual && !on_unusual(host, state, packet)) [[unlikely]]
     return;
   if (!vines::hear(host, state, packet)) return;
