@@ -16,6 +16,10 @@ template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void forward_reset(H& host, State& state) {
   if (state.stage != Stage::open) return;
   complete_all(host, state, state.queue, Status::discarded);
+  // A late copy of an earlier reset is acknowledged with the peer's RecvSeq, which may well be our SendSeq. Skipping a
+  // number, where the window has one, leaves the true acknowledgment as the only one that fits.
+  if (state.has_reset && state.send_sequence < state.send_limit) ++state.send_sequence;
+  state.has_reset = true;
   state.first_unacknowledged = state.send_sequence;
   move_cursor_to_first_unacknowledged(state);
   state.timing = false;

@@ -127,6 +127,7 @@ struct State {
   bool advised : 1 = false;     // The peer was told of the gap at `receive_sequence`.
   bool starved : 1 = false;     // Data within the window was dropped for want of a buffer.
   bool resetting : 1 = false;   // Our forward reset is not acknowledged yet.
+  bool has_reset : 1 = false;
   bool closing : 1 = false;
   bool close_advised : 1 = false;  // The peer's stream ends at `close_sequence`.
   bool attention_sent : 1 = false;

@@ -98,7 +98,7 @@ void Names::send_lookup(const Search& search) {
     return host_.transmit(cable_.frame(router->mac, Endpoint::of(router->address, kNbpSocket), kNbpSocket, DdpType::nbp,
                                        encode({NbpFunction::broadcast_request, search.id, {tuple}})));
   }
-  if (our_zone) tuple.entity.zone = kOurZone;
+  if (our_zone) tuple.entity.zone = std::string(kOurZone);
   delivery_.send({0, kBroadcastNode, kNbpSocket}, kNbpSocket, DdpType::nbp,
                  encode({NbpFunction::lookup, search.id, {tuple}}));
 }

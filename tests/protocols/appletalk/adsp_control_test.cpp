@@ -47,6 +47,21 @@ TEST_F(AdspReset, DiscardsOurQueueAndHoldsNewDataUntilAcknowledged) {
   peer.expects(data({.first = 10}, "new").asking());
 }
 
+TEST_F(AdspReset, IsNotSatisfiedByTheAnswerToALateCopyOfAnEarlierOne) {
+  establish();
+  us.reset();
+  peer.sends(reset_ack());
+  us.send(stream(0, 9));
+  peer.takes();
+  us.reset();
+  peer.expects(reset({.first = 11}));
+  peer.sends(reset_ack({.next = 10}));
+  peer.expects_after(300ms, reset({.first = 11}));
+  peer.sends(reset_ack({.next = 11}));
+  us.send("new");
+  peer.expects(data({.first = 11}, "new").asking());
+}
+
 TEST_F(AdspReset, ResynchronisesWithinTheWindowAndIsAlwaysAcknowledged) {
   establish({.buffers = 2});
   peer.sends(bytes(10, 19));
