@@ -1,0 +1,34 @@
+# The control socket's messages and its client, which the daemon and the commands share with the library.
+channel_dep = declare_dependency(
+  link_with: static_library(
+    'channel',
+    'control_channel.cpp',
+    'unix_socket.cpp',
+    dependencies: protocols_dep,
+    gnu_symbol_visibility: 'hidden',
+  ),
+  dependencies: protocols_dep,
+)
+
+triplane_include = include_directories('include')
+triplane_exports = files('exports.map')
+triplane_library = library(
+  'triplane',
+  'api.cpp',
+  'api_names.cpp',
+  'attach.cpp',
+  'connections.cpp',
+  'events.cpp',
+  'sending.cpp',
+  include_directories: triplane_include,
+  dependencies: [channel_dep, mapping_dep],
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
+  link_depends: triplane_exports,
+  gnu_symbol_visibility: 'hidden',
+  version: '0.1.0',
+  install: true,
+)
+install_headers('include/triplane/triplane.h', 'include/triplane/triplane.hpp', subdir: 'triplane')
+
+triplane_dep = declare_dependency(link_with: triplane_library, include_directories: triplane_include)
+meson.override_dependency('triplane', triplane_dep)

@@ -1,0 +1,16 @@
+daemon_sources = files(
+  'apps.cpp',
+  'client.cpp',
+  'control_server.cpp',
+  'daemon.cpp',
+  'endpoints.cpp',
+  'housekeeper.cpp',
+  'listening_socket.cpp',
+  'local_node.cpp',
+  'networks.cpp',
+)
+daemon_deps = [dataplane_dep, channel_dep]
+daemon_dep = declare_dependency(
+  link_with: static_library('daemon', daemon_sources, dependencies: daemon_deps),
+  dependencies: daemon_deps,
+)

@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "protocols/common/bytes.hpp"
+#include "protocols/common/protocol.hpp"
+#include "protocols/common/status.hpp"
 
 namespace triplane {
 
@@ -49,5 +51,17 @@ class ChunkQueue {
 inline constexpr std::uint16_t kFirstReservedAttentionCode = 0xf000;
 inline constexpr std::uint16_t kMaxAttention = 570;
 inline constexpr std::uint8_t kFirstReservedDatastream = 0xfe;
+
+// Whether an app may send this. An engine is only ever handed chunks that pass.
+[[nodiscard]] constexpr Status check_message(Protocol protocol, std::size_t size, std::uint8_t type, bool attention,
+                                             std::uint16_t code) {
+  if (attention && protocol != Protocol::adsp) return Status::unsupported;
+  if (size > (attention ? kMaxAttention : facts(protocol).max_message)) return Status::too_big;
+  if (attention && code >= kFirstReservedAttentionCode) return Status::invalid;
+  // A datagram may not pose as a packet of its network's connections: SPX is IPX's type 5, and ADSP is DDP's 7.
+  const bool reserved = (protocol == Protocol::spx && type >= kFirstReservedDatastream) ||
+                        (protocol == Protocol::ipx && type == 5) || (protocol == Protocol::ddp && type == 7);
+  return reserved ? Status::invalid : Status::ok;
+}
 
 }  // namespace triplane

@@ -1,0 +1,148 @@
+// One attachment to the daemon: what a tp_app is. Its calls are spread over files by topic.
+#pragma once
+
+#include <memory>
+#include <unordered_map>
+
+#include "control/client/app_lane.hpp"
+#include "control/client/control_channel.hpp"
+
+namespace triplane::client {
+
+// An app's options: the daemon's part, and the library's own.
+struct Choices {
+  Options options;
+  std::uint32_t send_buffer = 1U << 18;
+  std::uint16_t initial_grant = 0;
+};
+
+class App {
+ public:
+  // ---- attach.cpp ----
+  [[nodiscard]] static Result<std::unique_ptr<App>> attach(const tp_attach_options& options);
+  App(ControlChannel channel, const Steering& steering, std::uint32_t buffers, std::uint32_t home,
+      std::vector<Descriptor> descriptors);
+
+  [[nodiscard]] ControlChannel& channel() { return channel_; }
+  [[nodiscard]] std::uint32_t workers() const { return steering_.workers; }
+  [[nodiscard]] Record* find(tp_handle handle) const { return handles_.find(handle); }
+
+  void batch() { batching_ = true; }
+  void flush();
+
+  // ---- connections.cpp ----
+  Result<tp_handle> listen(const Address& address, const Choices& choices);
+  Result<tp_handle> connect(const Address& address, const Choices& choices);
+  Status accept(Record& record, const std::optional<Choices>& choices);
+  Status decline(Record& record, Op how);
+  Status close(Record& record);
+  Status abort(Record& record);
+  Status configure(Record& record, const Choices& choices);
+  Status grant(Record& record, std::uint32_t packets);
+  Status forward_reset(Record& record);
+  Result<SessionRecord> status(Record& record);
+
+  // ---- sending.cpp ----
+  Status send(Record& record, const tp_message& message);
+  Result<void*> reserve(Record& record, const tp_message& message);
+
+  // ---- events.cpp ----
+  Result<std::size_t> poll(std::byte* events, std::size_t event_size, std::size_t capacity, int timeout_ms);
+  Status release(std::span<const tp_buffer> buffers);
+  int descriptor();
+
+ private:
+  struct Listening {
+    Address address;
+    Choices choices;
+  };
+
+  // A connect, kept until a worker takes it.
+  struct Attempt {
+    Command command;
+    Options options;
+    std::uint32_t workers_tried;
+  };
+
+  struct Incoming {
+    Record* record;
+    std::shared_ptr<const Listening> listening;
+  };
+
+  struct Reservation {
+    std::uint8_t* room = nullptr;
+    std::uint32_t lane = 0;
+    Slot slot{};
+  };
+
+  template <class T>
+  [[nodiscard]] bool wait_for_room(AppLane& lane, RingWriter<T>& ring, std::uint32_t count) {
+    while (!ring.has_room(count)) [[unlikely]] {
+      if (!let_worker_run(lane)) return false;
+    }
+    return true;
+  }
+
+  bool let_worker_run(AppLane& lane);
+  Status post(std::uint32_t lane, const Command& command, const Options* options = nullptr);
+  Status say_farewell(Record& record, Op how);
+  Status close_endpoint(Record& record);
+  [[nodiscard]] static std::uint64_t request_key(const Record& record);
+
+  [[nodiscard]] Result<std::uint32_t> lane_for(const Record& record, const tp_message& message) const;
+  [[nodiscard]] Result<Reservation> take_room(std::uint32_t lane, std::size_t length);
+  void drop_reservation();
+
+  std::size_t read_events(std::byte* events, std::size_t event_size, std::size_t capacity);
+  bool translate(std::uint32_t lane, const Event& event, tp_event& out);
+  bool translate_data(std::uint32_t lane, const Event& event, tp_event& out);
+  bool translate_sent(std::uint32_t lane, const Event& event, tp_event& out);
+  bool translate_rare(std::uint32_t lane, const Event& event, tp_event& out);
+  bool take_request(std::uint32_t lane, const Event& event, tp_event& out);
+  void note_place(Record& record, std::uint32_t lane, const Event& event);
+  void try_elsewhere(Record& record);
+  void end(Record& record, Status status);
+  void report_closed(tp_event& out);
+  bool give_back(AppLane& lane, Slot slot);
+  bool prepare_to_wait();
+  void drain_wake_socket();
+  void check_daemon_now_and_then();
+
+  ControlChannel channel_;
+  Steering steering_;
+  LaneLayout layout_;
+  Mapping region_;
+  Descriptor wake_socket_;
+  std::vector<AppLane> lanes_;
+  Handles handles_;
+  Reservation reservation_;
+  std::uint32_t home_;
+  std::uint32_t next_connect_lane_ = 0;
+  std::uint32_t next_poll_lane_ = 0;
+  bool batching_ = false;
+  bool has_descriptor_ = false;
+  bool daemon_gone_ = false;
+  std::int64_t last_check_ = 0;
+  std::vector<Record*> closed_;  // Each is owed its TP_EVENT_CLOSED.
+
+  IndexPool endpoint_indices_{kMaxEndpoints};
+  std::unordered_map<std::uint32_t, std::shared_ptr<const Listening>> listening_;  // By the endpoint's index.
+  std::unordered_map<std::uint32_t, Attempt> attempts_;                            // By the record's index.
+  std::unordered_map<std::uint64_t, Incoming> incoming_;  // Until the daemon knows the record's tag.
+};
+
+[[nodiscard]] constexpr int error_of(Status status) { return -static_cast<int>(status); }
+
+[[nodiscard]] constexpr Protocol protocol_of(std::int64_t number) {
+  return number > 0 && number <= std::ssize(kProtocols) ? static_cast<Protocol>(number) : Protocol::none;
+}
+
+[[nodiscard]] constexpr Address from_api(const tp_address& address) {
+  return {address.node, address.network, address.socket, protocol_of(address.protocol)};
+}
+
+[[nodiscard]] constexpr tp_address to_api(const Address& address) {
+  return {address.node, address.network, address.socket, static_cast<std::uint16_t>(address.protocol)};
+}
+
+}  // namespace triplane::client

@@ -1,0 +1,63 @@
+// Attaching, and getting commands into the rings.
+#include <sched.h>
+
+#include "control/client/app.hpp"
+
+namespace triplane::client {
+
+Result<std::unique_ptr<App>> App::attach(const tp_attach_options& options) {
+  const std::uint32_t home = (options.flags & TP_ATTACH_ONE_WORKER) != 0 ? options.worker : kAnyWorker;
+  if ((options.flags & ~TP_ATTACH_ONE_WORKER) != 0) return tl::unexpected(Status::invalid);
+
+  auto channel = ControlChannel::open(options.socket_path != nullptr ? options.socket_path : "");
+  if (!channel) return tl::unexpected(channel.error());
+  std::vector<Descriptor> descriptors;
+  const auto reply = channel->call({.call = Call::attach, .number = options.buffers, .worker = home}, &descriptors);
+  if (!reply) return tl::unexpected(reply.error());
+  // The kernel leaves out descriptors that the process has no room for.
+  if (descriptors.size() != 2 + reply->steering.workers) return tl::unexpected(Status::system);
+  return std::make_unique<App>(std::move(*channel), reply->steering, reply->buffers, home, std::move(descriptors));
+}
+
+App::App(ControlChannel channel, const Steering& steering, std::uint32_t buffers, std::uint32_t home,
+         std::vector<Descriptor> descriptors)
+    : channel_(std::move(channel)),
+      steering_(steering),
+      layout_(buffers),
+      region_(layout_.size * steering.workers, descriptors[0].get()),
+      wake_socket_(std::move(descriptors[1])),
+      home_(home),
+      next_connect_lane_(static_cast<std::uint32_t>(getpid())) {
+  region_.prefer_huge_pages();
+  lanes_.reserve(workers());
+  for (std::uint32_t worker = 0; worker < workers(); ++worker) {
+    lanes_.emplace_back(region_.data() + worker * layout_.size, layout_, std::move(descriptors[2 + worker]));
+  }
+}
+
+void App::flush() {
+  batching_ = false;
+  for (AppLane& lane : lanes_) lane.publish();
+}
+
+// A worker always drains its rings, so a full one only means that it has not had its turn.
+bool App::let_worker_run(AppLane& lane) {
+  lane.publish();
+  sched_yield();
+  check_daemon_now_and_then();
+  return !daemon_gone_;
+}
+
+Status App::post(std::uint32_t lane_index, const Command& command, const Options* options) {
+  AppLane& lane = lanes_[lane_index];
+  const std::uint32_t slots = options != nullptr ? 1 + std::tuple_size_v<OptionSlots> : 1;
+  if (daemon_gone_ || !wait_for_room(lane, lane.commands, slots)) return Status::daemon_gone;
+  lane.commands.claim() = command;
+  if (options != nullptr) {
+    for (const Command& slot : std::bit_cast<OptionSlots>(*options)) lane.commands.claim() = slot;
+  }
+  if (!batching_) lane.publish();
+  return Status::ok;
+}
+
+}  // namespace triplane::client

@@ -1,0 +1,202 @@
+// Opening, steering and closing connections, listeners and ports.
+#include "control/client/app.hpp"
+
+namespace triplane::client {
+namespace {
+
+void adopt(Record& record, const Choices& choices) {
+  record.send_buffer = choices.send_buffer;
+  record.manual_window = choices.options.has(Option::manual_window);
+}
+
+}  // namespace
+
+std::uint64_t App::request_key(const Record& record) {
+  return std::uint64_t{record.lane} << 56 | std::uint64_t{static_cast<std::uint8_t>(record.protocol)} << 48 |
+         std::uint64_t{record.session_generation} << 32 | record.target;
+}
+
+Result<tp_handle> App::listen(const Address& address, const Choices& choices) {
+  if (!is_well_formed(address)) return tl::unexpected(Status::bad_address);
+  Record* record =
+      handles_.create(facts(address.protocol).connected ? Standing::listener : Standing::port, address.protocol);
+  if (record == nullptr) return tl::unexpected(Status::limit);
+  const auto index = endpoint_indices_.take();
+  const auto reply = !index ? tl::unexpected(Status::limit)
+                            : channel_.call({.call = Call::listen,
+                                             .number = *index,
+                                             .tag = record->tag(),
+                                             .address = address,
+                                             .options = choices.options});
+  if (!reply) {
+    if (index) endpoint_indices_.give_back(*index);
+    handles_.free(*record);
+    return tl::unexpected(reply.error());
+  }
+  record->target = *index;
+  adopt(*record, choices);
+  listening_[*index] = std::make_shared<Listening>(Listening{reply->address, choices});
+  return record->handle();
+}
+
+Status App::close_endpoint(Record& record) {
+  flush();
+  const auto reply = channel_.call({.call = Call::unlisten, .number = record.target});
+  listening_.erase(record.target);
+  endpoint_indices_.give_back(record.target);
+  record.standing = Standing::closed_port;
+  if (record.sends == 0) handles_.free(record);
+  return reply ? Status::ok : reply.error();
+}
+
+Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
+  if (!is_destination(address)) return tl::unexpected(Status::bad_address);
+  if (!facts(address.protocol).connected) return tl::unexpected(Status::unsupported);
+  if (const Status status = validate(address.protocol, choices.options); status != Status::ok)
+    return tl::unexpected(status);
+  if (daemon_gone_) return tl::unexpected(Status::daemon_gone);
+  Record* record = handles_.create(Standing::opening, address.protocol);
+  if (record == nullptr) return tl::unexpected(Status::limit);
+
+  adopt(*record, choices);
+  record->lane = static_cast<std::uint8_t>(home_ != kAnyWorker ? home_ : next_connect_lane_++ % workers());
+  const Command command{.op = Op::connect,
+                        .protocol = address.protocol,
+                        .value = static_cast<std::uint32_t>(record->tag()),
+                        .node = address.node,
+                        .network = address.network,
+                        .socket = address.socket,
+                        .code = choices.initial_grant};
+  attempts_[record->index] = {command, choices.options, 1};
+  if (const Status status = post(record->lane, command, &choices.options); status != Status::ok)
+    return tl::unexpected(status);
+  return record->handle();
+}
+
+void App::try_elsewhere(Record& record) {
+  Attempt& attempt = attempts_.at(record.index);
+  if (record.standing == Standing::closing) return end(record, Status::aborted);
+  if (attempt.workers_tried++ == workers()) return end(record, Status::limit);
+  record.lane = static_cast<std::uint8_t>((record.lane + 1) % workers());
+  post(record.lane, attempt.command, &attempt.options);
+}
+
+// A session that moves is announced on two lanes, which may be read in either order.
+void App::note_place(Record& record, std::uint32_t lane, const Event& event) {
+  if (event.size < record.places) return;
+  attempts_.erase(record.index);
+  record.places = static_cast<std::uint8_t>(event.size + 1);
+  record.lane = static_cast<std::uint8_t>(lane);
+  record.target = event.value;
+  record.session_generation = event.code;
+  if (record.farewell != Op{}) post(lane, record.command(record.farewell));
+}
+
+bool App::take_request(std::uint32_t lane, const Event& event, tp_event& out) {
+  Record request{.target = event.value,
+                 .session_generation = event.code,
+                 .lane = static_cast<std::uint8_t>(lane),
+                 .protocol = event.peer.protocol};
+  if (event.kind == EventKind::withdrawn) {
+    if (const auto known = incoming_.find(request_key(request)); known != incoming_.end())
+      end(*known->second.record, event.status);
+    return false;
+  }
+  const Record* listener = handles_.find(event.tag);
+  Record* record = listener != nullptr && listener->standing == Standing::listener
+                       ? handles_.create(Standing::requested, request.protocol)
+                       : nullptr;
+  if (record == nullptr) {
+    post(lane, request.command(Op::refuse));
+    return false;
+  }
+  record->context = listener->context;
+  record->incoming = true;
+  note_place(*record, lane, event);
+  incoming_[request_key(*record)] = {record, listening_.at(listener->target)};
+  out = {.kind = TP_EVENT_REQUEST,
+         .handle = record->handle(),
+         .context = record->context,
+         .listener = listener->handle(),
+         .peer = to_api(event.peer)};
+  return true;
+}
+
+Status App::accept(Record& record, const std::optional<Choices>& choices) {
+  if (record.standing != Standing::requested) return Status::bad_handle;
+  const Choices& chosen = choices ? *choices : incoming_.at(request_key(record)).listening->choices;
+  if (const Status status = validate(record.protocol, chosen.options); status != Status::ok) return status;
+  adopt(record, chosen);
+  record.standing = Standing::opening;
+  Command command = record.command(Op::accept);
+  command.value = static_cast<std::uint32_t>(record.tag());
+  command.code = chosen.initial_grant;
+  return post(record.lane, command, &chosen.options);
+}
+
+Status App::decline(Record& record, Op how) {
+  if (record.standing != Standing::requested) return Status::bad_handle;
+  if (how == Op::hand_over && record.protocol != Protocol::adsp) return Status::unsupported;
+  return say_farewell(record, how);
+}
+
+Status App::say_farewell(Record& record, Op how) {
+  record.standing = Standing::closing;
+  record.farewell = how;
+  return record.places != 0 ? post(record.lane, record.command(how)) : Status::ok;
+}
+
+Status App::close(Record& record) {
+  if (record.is_endpoint()) return close_endpoint(record);
+  if (!record.is_connection()) return Status::bad_handle;
+  if (record.standing >= Standing::closing) return Status::ok;
+  return say_farewell(record, record.standing == Standing::requested ? Op::refuse : Op::close);
+}
+
+Status App::abort(Record& record) {
+  if (!record.is_connection()) return Status::bad_handle;
+  return record.standing == Standing::ended ? Status::ok : say_farewell(record, Op::abort);
+}
+
+Status App::configure(Record& record, const Choices& choices) {
+  if (record.standing != Standing::open) return Status::bad_handle;
+  if (const Status status = validate(record.protocol, choices.options); status != Status::ok) return status;
+  record.send_buffer = choices.send_buffer;
+  return post(record.lane, record.command(Op::configure), &choices.options);
+}
+
+Status App::grant(Record& record, std::uint32_t packets) {
+  if (!record.is_connection() || record.standing == Standing::requested || record.places == 0)
+    return Status::bad_handle;
+  if (!record.manual_window) return Status::unsupported;
+  Command command = record.command(Op::grant);
+  command.value = packets;
+  return post(record.lane, command);
+}
+
+Status App::forward_reset(Record& record) {
+  if (record.protocol != Protocol::adsp) return Status::unsupported;
+  return record.standing == Standing::open ? post(record.lane, record.command(Op::forward_reset)) : Status::bad_handle;
+}
+
+Result<SessionRecord> App::status(Record& record) {
+  if (record.is_endpoint())
+    return SessionRecord{.info = {.phase = Phase::open}, .local = listening_.at(record.target)->address};
+  if (!record.is_connection()) return tl::unexpected(Status::bad_handle);
+  if (record.places == 0 && record.standing != Standing::ended) {
+    return SessionRecord{.info = {.phase = Phase::opening, .remote = attempts_.at(record.index).command.address()}};
+  }
+  flush();
+  const auto reply = channel_.call({.call = Call::status,
+                                    .number = record.target,
+                                    .worker = record.lane,
+                                    .generation = record.session_generation,
+                                    .address = {.protocol = record.protocol}});
+  if (reply) return reply->session;
+  // The handle is still good, so the news of its end is on its way.
+  if (reply.error() == Status::bad_handle)
+    return SessionRecord{.info = {.phase = Phase::closed}, .worker = record.lane};
+  return tl::unexpected(reply.error());
+}
+
+}  // namespace triplane::client

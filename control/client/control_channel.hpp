@@ -1,0 +1,46 @@
+// A client's connection to the daemon's control socket.
+#pragma once
+
+#include <chrono>
+#include <tl/expected.hpp>
+
+#include "control/client/control_messages.hpp"
+#include "control/client/unix_socket.hpp"
+
+namespace triplane {
+
+template <class T>
+using Result = tl::expected<T, Status>;
+
+class ControlChannel {
+ public:
+  using Deadline = std::chrono::steady_clock::time_point;
+
+  // A negative time is no limit.
+  [[nodiscard]] static Deadline deadline_in(int milliseconds);
+
+  // An empty path means the default.
+  [[nodiscard]] static Result<ControlChannel> open(const std::string& path);
+
+  // Sends a request and waits for its reply. A reply that is not ok comes back as the error.
+  Result<Reply> call(const Request& request, std::vector<Descriptor>* descriptors = nullptr);
+
+  // The two halves of `call`, for what has several replies or its own time limit. Replies to earlier requests are
+  // passed over.
+  Status send(Request request);
+  Result<Reply> receive(Deadline deadline, std::vector<Descriptor>* descriptors = nullptr);
+
+  // Puts a JSON question about the daemon itself, and gives the descriptor to read the answer from. The daemon ends an
+  // answer that is a stream when this channel closes.
+  Result<Descriptor> admin(std::string_view question);
+  // The same for an answer that is read whole.
+  Result<std::string> report(std::string_view question);
+
+ private:
+  explicit ControlChannel(Descriptor socket) : socket_(std::move(socket)) {}
+
+  Descriptor socket_;
+  std::uint32_t serial_ = 0;
+};
+
+}  // namespace triplane

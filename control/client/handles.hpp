@@ -1,0 +1,87 @@
+// The library's record of each connection, listener and port, and the numbers that name them.
+#pragma once
+
+#include <triplane/triplane.h>
+
+#include <vector>
+
+#include "mempool/region_layout.hpp"
+
+namespace triplane::client {
+
+enum class Standing : std::uint8_t {
+  free,
+  listener,
+  port,
+  closed_port,  // Its last sends are still out.
+  requested,
+  opening,
+  open,
+  closing,
+  ended,  // The daemon has closed it, and its last sends are still to be reported.
+};
+
+struct Record {
+  std::uint32_t index = 0;
+  std::uint32_t generation = 1;
+  void* context = nullptr;
+  std::uint32_t target = 0;  // The daemon's place for the session, or the endpoint's index.
+  std::uint16_t session_generation = 0;
+  std::uint8_t lane = 0;
+  std::uint8_t places = 0;  // How often the daemon has said where the session is: 0 while nothing can name it.
+  std::uint32_t sends = 0;
+  std::uint32_t queued = 0;
+  std::uint32_t send_buffer = 0;
+  std::uint32_t unacknowledged = 0;
+  Standing standing = Standing::free;
+  Protocol protocol = Protocol::none;
+  Status end = Status::ok;
+  Op farewell{};  // A close or an abort, which is said again wherever the session turns up.
+  bool incoming = false;
+  bool manual_window = false;
+
+  [[nodiscard]] tp_handle handle() const { return std::uint64_t{generation} << 32 | index; }
+  [[nodiscard]] Tag tag() const { return Tag{generation << kTagIndexBits | index}; }
+  [[nodiscard]] bool is_endpoint() const { return standing == Standing::listener || standing == Standing::port; }
+  [[nodiscard]] bool is_connection() const { return standing >= Standing::requested; }
+
+  [[nodiscard]] Command command(Op op) const {
+    return {.op = op, .protocol = protocol, .target = target, .generation = session_generation};
+  }
+};
+
+class Handles {
+ public:
+  // Null at the limit. Records never move.
+  [[nodiscard]] Record* create(Standing standing, Protocol protocol) {
+    const auto index = indices_.take();
+    if (!index) return nullptr;
+    Record& record = records_[*index];
+    record = {
+        .index = *index, .generation = std::max(record.generation, 1U), .standing = standing, .protocol = protocol};
+    return &record;
+  }
+
+  void free(Record& record) {
+    record.standing = Standing::free;
+    ++record.generation;
+    indices_.give_back(record.index);
+  }
+
+  // Null when the name is stale, or was never given out.
+  [[nodiscard]] Record* find(tp_handle handle) const {
+    Record& record = records_[handle & (kMaxHandles - 1)];
+    return record.standing != Standing::free && record.handle() == handle ? &record : nullptr;
+  }
+
+  [[nodiscard]] Record* find(Tag tag) const {
+    Record& record = records_[index_of(tag)];
+    return record.standing != Standing::free && record.tag() == tag ? &record : nullptr;
+  }
+
+ private:
+  LazyArray<Record> records_{kMaxHandles};
+  IndexPool indices_{kMaxHandles};
+};
+
+}  // namespace triplane::client

@@ -1,0 +1,82 @@
+#include "control/daemon/apps.hpp"
+
+#include <sys/socket.h>
+
+#include <fstream>
+
+namespace triplane {
+namespace {
+
+std::string process_name(int process) {
+  std::string name;
+  std::getline(std::ifstream("/proc/" + std::to_string(process) + "/comm"), name);
+  return name;
+}
+
+}  // namespace
+
+const char* AttachedApp::offence() const {
+  const auto lane = std::ranges::find(lanes, Lane::Life::expelled, &Lane::life);
+  return lane != lanes.end() ? lane->offence() : nullptr;
+}
+
+Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t buffers, std::uint32_t home,
+                                  Descriptor& wake_end) {
+  std::deque<Worker>& workers = dataplane_.workers();
+  const std::uint32_t most = std::clamp(config_.max_app_buffers, kLeastBuffers, kMostBuffers);
+  if (buffers == 0) buffers = std::min(kDefaultBuffers, most);
+  if (buffers < kLeastBuffers || (home != kAnyWorker && home >= workers.size())) return tl::unexpected(Status::invalid);
+  if (buffers > most || apps_.size() >= config_.max_apps) return tl::unexpected(Status::limit);
+
+  std::list<AttachedApp> made;
+  try {
+    std::vector<int> nodes;
+    for (const Worker& worker : workers) nodes.push_back(worker.settings().node);
+    std::array<int, 2> ends{};
+    checked(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()), "cannot create a wake socket");
+    Descriptor ours(ends[0]);
+    wake_end = Descriptor(ends[1]);
+    last_id_ = std::max(last_id_ + 1, 1U);
+    AttachedApp& app = made.emplace_back(AppId{last_id_}, credentials, process_name(credentials.process), home,
+                                         Region(buffers, nodes), std::move(ours));
+    for (std::size_t i = 0; i < workers.size(); ++i) {
+      app.lanes.emplace_back(LaneSettings{app.id, credentials.process, app.region.lane(i), app.region.layout(),
+                                          app.wake_socket.get(), nodes[i]});
+      workers[i].idler().watch(app.lanes[i].doorbell());
+    }
+  } catch (const std::exception&) {
+    return tl::unexpected(Status::system);
+  }
+
+  apps_.splice(apps_.end(), made);
+  AttachedApp& app = apps_.back();
+  for (std::size_t i = 0; i < workers.size(); ++i) workers[i].call([&](Loop& loop) { loop.add_lane(app.lanes[i]); });
+  return &app;
+}
+
+void Apps::retire(AttachedApp& app, Duration linger) {
+  for (std::size_t i = 0; i < app.lanes.size(); ++i) {
+    dataplane_.workers()[i].call([&](Loop& loop) { loop.retire_lane(app.lanes[i], linger); });
+  }
+}
+
+void Apps::detach(AttachedApp& app, Duration linger) {
+  app.detached = true;
+  // The app holds the same eventfds, so closing ours would not take them out of the workers' sets.
+  for (std::size_t i = 0; i < app.lanes.size(); ++i) dataplane_.workers()[i].idler().forget(app.lanes[i].doorbell());
+  retire(app, app.offence() != nullptr ? Duration{} : linger);
+  shutdown(app.wake_socket.get(), SHUT_RDWR);
+}
+
+void Apps::end_lingering() {
+  for (AttachedApp& app : apps_) {
+    if (app.detached) retire(app, {});
+  }
+}
+
+void Apps::reap() {
+  const auto gone = [](const Lane& lane) { return lane.life() == Lane::Life::gone; };
+  apps_.remove_if([&](const AttachedApp& app) { return app.detached && std::ranges::all_of(app.lanes, gone); });
+}
+
+}  // namespace triplane

@@ -1,0 +1,177 @@
+#include "control/daemon/client.hpp"
+
+namespace triplane {
+namespace {
+
+// More than the names that a node can know, which one look-up may bring at once.
+constexpr std::size_t kMaxOutbox = 8192;
+constexpr int kRequestsAtOnce = 4;
+
+std::span<const std::byte> bytes_of(const Reply& reply) { return std::as_bytes(std::span(&reply, 1)); }
+
+}  // namespace
+
+const char* Client::offence() const { return offence_ != nullptr || app_ == nullptr ? offence_ : app_->offence(); }
+
+void Client::serve() {
+  for (; !outbox_.empty(); outbox_.pop_front()) {
+    if (send_packet(socket_.get(), bytes_of(outbox_.front())) >= 0) continue;
+    hung_up_ = errno != EAGAIN;
+    return;
+  }
+  // A client that does not read its replies is not listened to.
+  for (int i = 0; i < kRequestsAtOnce && !finished() && outbox_.empty(); ++i) {
+    std::array<std::byte, sizeof(Request) + 1> packet;
+    const ssize_t size = receive_packet(socket_.get(), packet);
+    if (size <= 0) {
+      hung_up_ = size == 0 || errno != EAGAIN;
+      return;
+    }
+    handle(std::span(packet).first(std::min(static_cast<std::size_t>(size), packet.size())));
+  }
+}
+
+void Client::handle(std::span<const std::byte> packet) {
+  Request request;
+  std::memcpy(static_cast<void*>(&request), packet.data(), std::min(packet.size(), sizeof request));
+  if (request.version != kLayoutVersion || packet.size() != sizeof request) {
+    reply(0, Status::version);
+    offence_ = "its control message is not of this release";
+  } else if (app_ == nullptr && request.call != Call::attach && request.call != Call::admin) {
+    reply(request.serial, Status::invalid);
+  } else {
+    dispatch(request);
+  }
+}
+
+void Client::dispatch(const Request& request) {
+  const std::uint32_t serial = request.serial;
+  switch (request.call) {
+    case Call::attach:
+      return attach(request);
+    case Call::node_status:
+      return reply(serial, node_status(request));
+    case Call::listen:
+      return reply(serial, listen(request));
+    case Call::unlisten:
+      return reply(serial, services_.endpoints.close(*app_, request.number));
+    case Call::status:
+      return reply(serial, status(request));
+    case Call::advertise:
+      return services_.endpoints.advertise(*app_, request.number, request.text.name(),
+                                           [this, serial](Status status) { reply(serial, status); });
+    case Call::lookup:
+    case Call::echo:
+      return ask_node(request);
+    case Call::cancel:
+      return cancel_question();
+    case Call::admin:
+      return admin(request);
+  }
+  reply(serial, Status::unsupported);
+}
+
+void Client::attach(const Request& request) {
+  if (app_ != nullptr) return reply(request.serial, Status::invalid);
+  Descriptor wake_end;
+  const auto app = services_.apps.attach(credentials_, request.number, request.worker, wake_end);
+  if (!app) return reply(request.serial, app.error());
+  app_ = *app;
+  std::vector<int> descriptors{app_->region.descriptor(), wake_end.get()};
+  for (const Lane& lane : app_->lanes) descriptors.push_back(lane.doorbell());
+  reply(request.serial, Reply{.buffers = app_->region.layout().buffers, .steering = services_.dataplane.steering()},
+        descriptors);
+}
+
+Result<Housekeeper*> Client::housekeeper_for(const Address& address) const {
+  if (!is_well_formed(address)) return tl::unexpected(Status::bad_address);
+  Housekeeper* housekeeper = services_.networks.find(facts(address.protocol).network);
+  if (housekeeper == nullptr || !housekeeper->station().up) return tl::unexpected(Status::network_down);
+  return housekeeper;
+}
+
+Result<Reply> Client::node_status(const Request& request) const {
+  return housekeeper_for(request.address).map([&](const Housekeeper* housekeeper) {
+    const Protocol protocol = request.address.protocol;
+    const Station& station = housekeeper->station();
+    Reply answer{.address = {station.address.node, station.address.network, 0, protocol},
+                 .max_message = facts(protocol).max_message};
+    // An IPX datagram must fit whichever framing its peer turns out to use.
+    if (protocol == Protocol::ipx)
+      answer.max_message -= link_header_size(Framing::snap) - kEthernetHeader + kMaxLinkPayload - station.mtu;
+    for (const WorkerSnapshot& worker : services_.dataplane.snapshots()) {
+      answer.sessions += worker.tables[index_of(protocol)].sessions;
+      answer.max_sessions += worker.tables[index_of(protocol)].capacity;
+    }
+    return answer;
+  });
+}
+
+Result<Reply> Client::listen(const Request& request) {
+  return services_.endpoints
+      .open(*app_, request.address, {.index = request.number, .tag = request.tag, .options = request.options})
+      .map([](const Address& address) { return Reply{.address = address}; });
+}
+
+Result<Reply> Client::status(const Request& request) {
+  if (request.worker >= app_->lanes.size()) return tl::unexpected(Status::invalid);
+  std::optional<SessionRecord> record;
+  services_.dataplane.workers()[request.worker].call([&](Loop& loop) {
+    record =
+        loop.find_session(app_->lanes[request.worker], {request.address.protocol, request.number, request.generation});
+  });
+  if (!record) return tl::unexpected(Status::bad_handle);
+  return Reply{.session = *record};
+}
+
+void Client::ask_node(const Request& request) {
+  cancel_question();
+  const auto housekeeper = housekeeper_for(request.address);
+  if (!housekeeper) return reply(request.serial, housekeeper.error());
+
+  const auto found = [this, serial = request.serial, protocol = request.address.protocol](const Service& service) {
+    Reply answer{.more = true, .address = service.address};
+    answer.address.protocol = protocol;
+    if (answer.text.pack(service.name)) reply(serial, answer);
+  };
+  const RequestId id =
+      (*housekeeper)->expect({found, [this, serial = request.serial](Status status) { reply(serial, status); }});
+  question_ = {*housekeeper, id};
+  if (request.call == Call::lookup) return (*housekeeper)->node().lookup(id, request.text.name());
+  (*housekeeper)->node().echo(id, (*housekeeper)->station().absolute(request.address.host()), request.number);
+}
+
+void Client::cancel_question() {
+  if (const auto question = std::exchange(question_, std::nullopt)) question->first->cancel(question->second);
+}
+
+void Client::admin(const Request& request) {
+  lease_.reset();
+  auto answer = services_.admin(credentials_, request.text.part(0));
+  if (!answer) return reply(request.serial, answer.error());
+  lease_ = std::move(answer->lease);
+  reply(request.serial, Reply{}, std::array{answer->content.get()});
+}
+
+void Client::reply(std::uint32_t serial, const Result<Reply>& result, std::span<const int> descriptors) {
+  Reply answer = result ? *result : Reply{.status = result.error()};
+  answer.serial = serial;
+  if (outbox_.empty() && send_packet(socket_.get(), bytes_of(answer), descriptors) >= 0) return;
+  if (outbox_.empty() && errno != EAGAIN) {
+    hung_up_ = true;
+  } else if (!descriptors.empty() || outbox_.size() == kMaxOutbox) {
+    offence_ = "it does not read its replies";
+  } else {
+    outbox_.push_back(answer);
+  }
+}
+
+void Client::leave(Duration linger) {
+  cancel_question();
+  lease_.reset();
+  if (app_ == nullptr) return;
+  services_.endpoints.close_all(*app_);
+  services_.apps.detach(*std::exchange(app_, nullptr), linger);
+}
+
+}  // namespace triplane

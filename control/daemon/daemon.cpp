@@ -1,0 +1,87 @@
+#include "control/daemon/daemon.hpp"
+
+namespace triplane {
+namespace {
+
+constexpr Duration kLinkCheck = 200ms;
+constexpr Duration kFarewells = 2s;
+
+}  // namespace
+
+Daemon::Daemon(Config config, Log log)
+    : config_(std::move(config)),
+      log_(log ? std::move(log) : [](Severity, const std::string&) {}),
+      socket_(config_.control),
+      dataplane_(config_.dataplane, config_.port),
+      networks_(config_, dataplane_, log_),
+      apps_(config_.control, dataplane_),
+      endpoints_(dataplane_, networks_),
+      server_(socket_.descriptor(), config_.control.max_apps, events_,
+              {dataplane_, networks_, apps_, endpoints_,
+               [this](const Credentials& who, const std::string& question) {
+                 return admin_ ? admin_(who, question) : tl::unexpected(Status::unsupported);
+               }},
+              log_) {
+  events_.watch(dataplane_.fabric().control_bell.descriptor(), EPOLLIN | EPOLLET, [] {});
+}
+
+// The workers go first, because they use the apps' lanes.
+Daemon::~Daemon() { dataplane_.stop(); }
+
+void Daemon::stop() {
+  stopping_ = true;
+  eventfd_write(dataplane_.fabric().control_bell.descriptor(), 1);
+}
+
+void Daemon::run(const std::function<void()>& on_ready) {
+  // A NIC takes seconds to find its link, and an address that is claimed before then is claimed unheard.
+  const Instant patience = control_now() + (config_.port.pci.empty() ? 0s : 10s);
+  while (!dataplane_.port().link_up() && control_now() < patience && !stopping_) {
+    std::this_thread::sleep_for(20ms);
+    dataplane_.port().refresh_link();
+  }
+  if (!dataplane_.port().link_up()) log_(Severity::warning, "the link is down");
+
+  while (!stopping_ && !networks_.settled()) turn(10ms);
+  if (!stopping_ && on_ready) on_ready();
+  while (!stopping_) turn(kLinkCheck);
+  shut_down();
+}
+
+void Daemon::turn(Duration longest_wait) {
+  // Said before looking, so that whatever a worker posts from here on ends the wait below.
+  SleepFlag& sleeper = dataplane_.fabric().control_bell.sleeper();
+  sleeper.announce();
+  const bool busy = networks_.take_from_workers();
+  server_.tidy();
+  apps_.reap();
+  const Instant next = networks_.tick();
+  server_.tidy();
+  watch_link();
+  events_.run_once(busy ? Duration{} : std::min(next - control_now(), longest_wait));
+  sleeper.withdraw();
+}
+
+void Daemon::watch_link() {
+  if (control_now() < next_link_check_) return;
+  next_link_check_ = control_now() + kLinkCheck / 2;
+  if (!dataplane_.port().refresh_link()) return;
+  const bool up = dataplane_.port().link_up();
+  log_(up ? Severity::info : Severity::warning, up ? "the link is up" : "the link is down");
+}
+
+void Daemon::shut_down() {
+  server_.close();
+  apps_.end_lingering();
+  const Instant deadline = control_now() + kFarewells;
+  for (unsigned ended = 1; (ended != 0 || !apps_.all().empty()) && control_now() < deadline;) {
+    ended = 0;
+    dataplane_.on_each_worker([&](Loop& loop) { ended += loop.abandon_shared_sessions(); });
+    turn(ended != 0 ? 0ms : 5ms);
+  }
+  // Two more passes on every worker take the last frames through any relay to the port.
+  for (int pass = 0; pass < 2; ++pass) dataplane_.on_each_worker([](Loop& /*loop*/) {});
+  dataplane_.stop();
+}
+
+}  // namespace triplane

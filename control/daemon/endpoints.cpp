@@ -1,0 +1,124 @@
+#include "control/daemon/endpoints.hpp"
+
+namespace triplane {
+
+Result<std::uint16_t> Endpoints::choose_socket(const AttachedApp& app, const Address& address) {
+  const Network network = facts(address.protocol).network;
+  if (address.socket != 0) {
+    const auto taken = sockets_.find({.socket = address.socket, .protocol = address.protocol});
+    const auto shares = [&](const Holder& other) {
+      return other.app->credentials.process == app.credentials.process &&
+             other.app->credentials.user == app.credentials.user && app.home != kAnyWorker &&
+             other.app->home != kAnyWorker && other.app->home != app.home;
+    };
+    if (is_node_socket(network, address.socket) ||
+        (taken != sockets_.end() && !std::ranges::all_of(taken->second, shares))) {
+      return tl::unexpected(Status::in_use);
+    }
+    return address.socket;
+  }
+
+  // A dynamic socket is free in all of its network's protocols.
+  const SocketRange dynamic = facts(network).dynamic_sockets;
+  for (std::uint32_t tries = 0; tries < dynamic.size(); ++tries) {
+    const auto socket =
+        static_cast<std::uint16_t>(dynamic.first + next_dynamic_[static_cast<std::size_t>(network)]++ % dynamic.size());
+    const auto holds = [&](const ProtocolFacts& each) {
+      return each.network == network && sockets_.contains({.socket = socket, .protocol = each.protocol});
+    };
+    if (std::ranges::none_of(kProtocols, holds)) return socket;
+  }
+  return tl::unexpected(Status::limit);
+}
+
+Result<Address> Endpoints::open(AttachedApp& app, const Address& address, EndpointSettings settings) {
+  const Key key{app.id, settings.index};
+  if (!is_well_formed(address)) return tl::unexpected(Status::bad_address);
+  if (settings.index >= kMaxEndpoints || opened_.contains(key)) return tl::unexpected(Status::invalid);
+  if (const Status status = validate(address.protocol, settings.options); status != Status::ok)
+    return tl::unexpected(status);
+  const Housekeeper* housekeeper = networks_.find(facts(address.protocol).network);
+  if (housekeeper == nullptr) return tl::unexpected(Status::network_down);
+  const Station& station = housekeeper->station();
+  if (station.absolute(address.host()) != station.address) return tl::unexpected(Status::bad_address);
+  const auto socket = choose_socket(app, address);
+  if (!socket) return tl::unexpected(socket.error());
+
+  settings.protocol = address.protocol;
+  settings.socket = *socket;
+  const Address local{.socket = *socket, .protocol = address.protocol};
+  opened_[key] = local;
+  sockets_[local].push_back({&app, settings.index, {}});
+  bool opened = true;
+  for (std::size_t i = 0; i < app.lanes.size(); ++i) {
+    dataplane_.workers()[i].call([&](Loop& loop) { opened &= loop.open_endpoint(app.lanes[i], settings); });
+  }
+  if (!opened) {
+    close(app, settings.index);
+    return tl::unexpected(Status::limit);
+  }
+  share_out(sockets_[local]);
+  return Address{station.address.node, station.address.network, *socket, address.protocol};
+}
+
+// Each worker serves the thread that is at home on it and, if none is, the first.
+void Endpoints::share_out(const Holders& holders) {
+  for (std::uint32_t worker = 0; worker < dataplane_.workers().size(); ++worker) {
+    const auto at_home = std::ranges::find(holders, worker, [](const Holder& each) { return each.app->home; });
+    const Holder& holder = at_home != holders.end() ? *at_home : holders.front();
+    dataplane_.workers()[worker].call(
+        [&](Loop& loop) { loop.route_to_endpoint(holder.app->lanes[worker], holder.index); });
+  }
+}
+
+Endpoints::Holders::iterator Endpoints::holder_of(const Key& key) {
+  return std::ranges::find(sockets_.at(opened_.at(key)), key, [](const Holder& each) {
+    return Key{each.app->id, each.index};
+  });
+}
+
+Status Endpoints::close(AttachedApp& app, std::uint32_t index) {
+  const Key key{app.id, index};
+  if (!opened_.contains(key)) return Status::bad_handle;
+  const Address local = opened_.at(key);
+  const auto holder = holder_of(key);
+  for (const RequestId name : holder->names) networks_.find(facts(local.protocol).network)->cancel(name);
+
+  Holders& holders = sockets_.at(local);
+  holders.erase(holder);
+  opened_.erase(key);
+  if (holders.empty()) {
+    sockets_.erase(local);
+  } else {
+    share_out(holders);
+  }
+  for (std::size_t i = 0; i < app.lanes.size(); ++i) {
+    dataplane_.workers()[i].call([&](Loop& loop) { loop.close_endpoint(app.lanes[i], index); });
+  }
+  return Status::ok;
+}
+
+void Endpoints::close_all(AttachedApp& app) {
+  for (auto next = opened_.lower_bound({app.id, 0}); next != opened_.end() && next->first.first == app.id;) {
+    close(app, (next++)->first.second);
+  }
+}
+
+void Endpoints::advertise(AttachedApp& app, std::uint32_t index, const Name& name,
+                          const std::function<void(Status)>& finished) {
+  const Key key{app.id, index};
+  if (!opened_.contains(key)) return finished(Status::bad_handle);
+  if (holder_of(key)->names.size() == kMaxNames) return finished(Status::limit);
+
+  const Address local = opened_.at(key);
+  Housekeeper& housekeeper = *networks_.find(facts(local.protocol).network);
+  const auto request = std::make_shared<RequestId>();
+  *request = housekeeper.expect({.finished = [this, key, request, finished](Status status) {
+    if (status != Status::ok) std::erase(holder_of(key)->names, *request);
+    finished(status);
+  }});
+  holder_of(key)->names.push_back(*request);
+  housekeeper.node().advertise(*request, name, local.socket);
+}
+
+}  // namespace triplane

@@ -1,0 +1,34 @@
+// The housekeeping of all enabled networks, fed from the workers' rings.
+#pragma once
+
+#include "control/config/config.hpp"
+#include "control/daemon/housekeeper.hpp"
+
+namespace triplane {
+
+class Networks {
+ public:
+  Networks(const Config& config, Dataplane& dataplane, const Log& log);
+
+  // Null if it is disabled.
+  [[nodiscard]] Housekeeper* find(Network network) const {
+    return housekeepers_[static_cast<std::size_t>(network)].get();
+  }
+  [[nodiscard]] bool settled() const;
+  // What the control thread has dropped.
+  [[nodiscard]] const Counters& counters() const { return counters_; }
+
+  // Takes a bounded amount from the workers, and says whether there was any.
+  bool take_from_workers();
+  // Says when to call again.
+  Instant tick();
+
+ private:
+  void receive(Bytes frame);
+
+  Dataplane& dataplane_;
+  Counters counters_;
+  std::array<std::unique_ptr<Housekeeper>, kNetworks.size()> housekeepers_;
+};
+
+}  // namespace triplane

@@ -1,0 +1,118 @@
+#include "dataplane/dataplane.hpp"
+
+#include <sched.h>
+
+#include <random>
+
+#include "dataplane/peer_index.hpp"
+#include "mempool/numa.hpp"
+
+namespace triplane {
+namespace {
+
+unsigned worker_count(const DataplaneSettings& settings) {
+  return std::max(static_cast<unsigned>(settings.lcores.size()), 1U);
+}
+
+// Drivers free what they sent late, so both descriptor rings count in full, beside the rings between workers, their
+// caches and their batches.
+unsigned pool_size(const DataplaneSettings& settings, const PortSettings& port) {
+  if (settings.mbufs != 0) return settings.mbufs;
+  const unsigned workers = worker_count(settings);
+  const unsigned for_a_worker = 2 * Port::kDescriptors + 1024 + (workers > 1 ? 2 * settings.handoff_ring + 1024 : 0);
+  // An XDP socket keeps a fill ring for every channel of its interface, and a ring link holds frames for both ends.
+  const bool xdp = !port.interface.empty() && port.driver == Driver::af_xdp;
+  return workers * for_a_worker + (xdp ? 4096 * (KernelLink(port.interface).channels() + 1) : 8192);
+}
+
+// The CPUs that this process may use on a node or, if it has none there, all that it may use.
+std::vector<unsigned> cpus_near(int node) {
+  cpu_set_t allowed;
+  sched_getaffinity(0, sizeof allowed, &allowed);
+  std::vector<unsigned> all;
+  std::vector<unsigned> near;
+  for (unsigned cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
+    if (!CPU_ISSET(cpu, &allowed)) continue;
+    all.push_back(cpu);
+    if (node_of_cpu(cpu) == (node >= 0 ? node : node_of_cpu(all.front()))) near.push_back(cpu);
+  }
+  return near.empty() ? all : near;
+}
+
+std::uint64_t random_seed() {
+  std::random_device source;
+  return std::uint64_t{source()} << 32 | source();
+}
+
+}  // namespace
+
+std::size_t Dataplane::memory_needed(const DataplaneSettings& settings, const PortSettings& port) {
+  constexpr std::size_t kPerBuffer = 2560;
+  constexpr std::size_t kForDrivers = 24 << 20;
+  const unsigned workers = worker_count(settings);
+  std::vector<int> nodes;
+  for (const unsigned cpu : settings.lcores) nodes.push_back(node_of_cpu(cpu));
+  std::ranges::sort(nodes);
+  const std::size_t pools = std::max<std::ptrdiff_t>(std::unique(nodes.begin(), nodes.end()) - nodes.begin(), 1);
+
+  std::size_t bytes = kForDrivers + pools * pool_size(settings, port) * kPerBuffer;
+  for (const ProtocolFacts& protocol : kProtocols) {
+    const std::uint32_t keys = table_capacity(settings, protocol.protocol, workers) * (protocol.connected ? 1 : 2);
+    bytes += workers * PeerIndex::bytes_for(keys);
+  }
+  return bytes;
+}
+
+Dataplane::Dataplane(const DataplaneSettings& settings, const PortSettings& port)
+    : device_(port, port.queues != 0 ? std::min(port.queues, worker_count(settings)) : worker_count(settings)),
+      fabric_(std::make_unique<Fabric>(worker_count(settings), settings.handoff_ring)),
+      steering_{worker_count(settings), {random_seed(), random_seed()}} {
+  if (steering_.workers > kMaxWorkers)
+    throw std::runtime_error("there can be at most 64 workers; shorten dataplane.lcores");
+  std::vector<WorkerSettings> plans;
+  std::vector<rte_mempool*> pools;
+  for (std::uint32_t index = 0; index < steering_.workers; ++index) {
+    const auto cpus = settings.lcores.empty() ? cpus_near(device_.node()) : std::vector{settings.lcores[index]};
+    const int node = node_of_cpu(cpus.front());
+    pools.push_back(pools_.try_emplace(node, pool_size(settings, port), node).first->second.get());
+    plans.push_back({index, cpus, node, steering_, settings, nullptr, fabric_.get(), pools.back()});
+  }
+  port_ = std::make_unique<Port>(device_, port, pools);
+  for (WorkerSettings& plan : plans) {
+    plan.port = port_.get();
+    workers_.emplace_back(plan);
+  }
+}
+
+Dataplane::~Dataplane() { stop(); }
+
+void Dataplane::stop() {
+  for (Worker& worker : workers_) worker.stop();
+}
+
+void Dataplane::on_each_worker(const std::function<void(Loop&)>& errand) {
+  for (Worker& worker : workers_) worker.call(errand);
+}
+
+std::vector<WorkerSnapshot> Dataplane::snapshots() {
+  std::vector<WorkerSnapshot> all(workers_.size());
+  for (std::size_t i = 0; i < all.size(); ++i) workers_[i].call([&](Loop& loop) { loop.take_snapshot(all[i]); });
+  return all;
+}
+
+std::vector<SessionRecord> Dataplane::sessions(Protocol protocol) {
+  std::vector<SessionRecord> all;
+  std::vector<SessionRecord> slice;
+  slice.reserve(Loop::kListSlice);
+  for (Worker& worker : workers_) {
+    std::uint32_t next = 0;
+    do {
+      slice.clear();
+      worker.call([&](Loop& loop) { next = loop.list_sessions(protocol, next, slice); });
+      all.insert(all.end(), slice.begin(), slice.end());
+    } while (next != 0);
+  }
+  return all;
+}
+
+}  // namespace triplane

@@ -1,0 +1,45 @@
+// One node's dataplane: its port, its pools, and its workers with the rings between them.
+#pragma once
+
+#include <map>
+
+#include "dataplane/worker.hpp"
+#include "mempool/mbuf_pool.hpp"
+
+namespace triplane {
+
+class Dataplane {
+ public:
+  // What one of these takes from DPDK's heap, for EalSettings.
+  [[nodiscard]] static std::size_t memory_needed(const DataplaneSettings& settings, const PortSettings& port);
+
+  // The EAL must be running. Throws std::runtime_error with the cause and the remedy.
+  Dataplane(const DataplaneSettings& settings, const PortSettings& port);
+  ~Dataplane();
+
+  // Ends the workers. No errand may follow.
+  void stop();
+
+  [[nodiscard]] Port& port() { return *port_; }
+  [[nodiscard]] Fabric& fabric() { return *fabric_; }
+  [[nodiscard]] const Steering& steering() const { return steering_; }
+  [[nodiscard]] std::deque<Worker>& workers() { return workers_; }
+  // By the NUMA node that each was meant for.
+  [[nodiscard]] const std::map<int, MbufPool>& pools() const { return pools_; }
+
+  void on_each_worker(const std::function<void(Loop&)>& errand);
+  [[nodiscard]] std::vector<WorkerSnapshot> snapshots();
+  // In slices, so that no worker is held up for longer than a pass or two.
+  [[nodiscard]] std::vector<SessionRecord> sessions(Protocol protocol);
+
+ private:
+  // In this order, because a device may free buffers as it closes.
+  std::map<int, MbufPool> pools_;
+  Device device_;
+  std::unique_ptr<Port> port_;
+  std::unique_ptr<Fabric> fabric_;
+  Steering steering_;
+  std::deque<Worker> workers_;
+};
+
+}  // namespace triplane

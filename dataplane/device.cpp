@@ -1,0 +1,78 @@
+#include "dataplane/device.hpp"
+
+#include <fmt/core.h>
+#include <rte_dev.h>
+#include <rte_ethdev.h>
+
+#include <algorithm>
+#include <iterator>
+
+#include "dataplane/eal.hpp"
+#include "mempool/mbuf_pool.hpp"
+#include "protocols/common/text.hpp"
+
+namespace triplane {
+namespace {
+
+std::optional<std::uint16_t> find_port(const std::string& arguments) {
+  std::uint16_t id = 0;
+  const std::string name = arguments.substr(0, arguments.find(','));
+  if (rte_eth_dev_get_port_by_name(name.c_str(), &id) == 0) return id;
+  // A PCI address has several spellings, and some devices name their ports otherwise.
+  rte_dev_iterator iterator{};
+  if (rte_eth_iterator_init(&iterator, name.c_str()) != 0) return std::nullopt;
+  id = rte_eth_iterator_next(&iterator);
+  if (id == RTE_MAX_ETHPORTS) return std::nullopt;
+  rte_eth_iterator_cleanup(&iterator);
+  return id;
+}
+
+}  // namespace
+
+Device::Device(const PortSettings& settings, unsigned queues)
+    : name_(settings.interface + settings.pci + settings.vdev) {
+  if (name_.empty()) throw std::runtime_error("no port is named; give --interface, or a [port] section");
+  const std::string arguments = settings.interface.empty() ? name_ : arguments_for_interface(settings, queues);
+  sockets_before_ = KernelLink::raw_sockets();
+
+  auto id = settings.interface.empty() ? find_port(arguments) : std::nullopt;
+  if (!id && settings.pci.empty()) {
+    (void)Eal::complaint();
+    created_ = rte_dev_probe(arguments.c_str()) == 0;
+    id = find_port(arguments);
+  }
+  if (!id) {
+    throw std::runtime_error(fmt::format("cannot open {}{}; run `triplane check`", printable(name_), Eal::complaint()));
+  }
+  id_ = *id;
+}
+
+Device::~Device() {
+  if (!created_) return;
+  rte_eth_dev_info info{};
+  const bool known = rte_eth_dev_info_get(id_, &info) == 0;
+  rte_eth_dev_close(id_);
+  if (known) rte_dev_remove(info.device);
+}
+
+std::string Device::arguments_for_interface(const PortSettings& settings, unsigned queues) {
+  if (settings.driver == Driver::tap) return fmt::format("{},iface={}", unique_dpdk_name("net_tap"), name_);
+  kernel_link_.emplace(name_);
+  if (settings.driver == Driver::af_xdp) {
+    // Frames on a channel that we did not open would go to the kernel.
+    return fmt::format("{},iface={},queue_count={}", unique_dpdk_name("net_af_xdp"), name_, kernel_link_->channels());
+  }
+  // Bypassing the queueing discipline would hide what we send from tcpdump.
+  return fmt::format("{},iface={},qpairs={},framecnt=2048,qdisc_bypass=0", unique_dpdk_name("net_af_packet"), name_,
+                     std::min(queues, 16U));
+}
+
+int Device::node() const { return rte_eth_dev_socket_id(id_); }
+
+std::vector<int> Device::sockets() const {
+  std::vector<int> opened;
+  std::ranges::set_difference(KernelLink::raw_sockets(), sockets_before_, std::back_inserter(opened));
+  return opened;
+}
+
+}  // namespace triplane

@@ -1,0 +1,238 @@
+// A worker's side of one app: its rings, and the private books on every buffer in its part of the region.
+#pragma once
+
+#include <atomic>
+
+#include "dataplane/session.hpp"
+#include "dataplane/snapshot.hpp"
+#include "mempool/descriptor.hpp"
+
+namespace triplane {
+
+// A listener or a port. Each of an app's lanes has its own copy.
+struct Endpoint : Account {
+  std::uint16_t socket = 0;
+  Options options;
+};
+
+// A chunk with the way back to its app. The lane is null while the slot is the app's.
+struct Send : Chunk {
+  Lane* lane = nullptr;
+  Slot slot{};
+};
+
+struct LaneSettings {
+  AppId app{};
+  int process = 0;
+  std::uint8_t* memory = nullptr;
+  LaneLayout layout{kLeastBuffers};
+  int wake_socket = -1;  // Written to wake the app.
+  int node = -1;
+};
+
+class Lane {
+ public:
+  // The worker moves it forward, and the control thread watches.
+  enum class Life : std::uint8_t { serving, expelled, leaving, gone };
+
+  explicit Lane(const LaneSettings& settings);
+
+  // ---- Receive buffers. A window is only ever promised from buffers that are set aside for it. ----
+
+  // False when not even the protocol's least is left.
+  [[nodiscard]] bool open_account(Account& account, std::uint32_t wanted);
+  void close_account(Account& account);
+  static void set_wanted(Account& account, std::uint32_t wanted);
+
+  // Copies the payload into a buffer and posts the event with it. The caller has checked the account's room.
+  [[gnu::always_inline]] bool lend(Account& account, Bytes payload, Event event) {
+    const auto slot = free_.take(payload.size());
+    if (!slot) [[unlikely]]
+      return false;
+    store_bytes(memory_ + layout_.receive.offset(*slot), payload);
+    loans_[layout_.receive.number(*slot)] = {&account, account.generation, event.kind == EventKind::attention};
+    if (event.kind != EventKind::attention) ++account.lent;
+    event.tag = account.tag;
+    event.value = static_cast<std::uint32_t>(*slot);
+    event.size = static_cast<std::uint16_t>(payload.size());
+    post(event);
+    return true;
+  }
+
+  bool lend_attention(Account& account, std::uint16_t code, Bytes payload);
+  void note_reset(Session& session);
+
+  // Takes back up to `budget` buffers that the app has released, and calls `on_room` with each one's account.
+  template <class OnRoom>
+  unsigned collect_releases(unsigned budget, OnRoom&& on_room) {
+    const std::uint32_t count = std::min(budget, trusted(releases_));
+    if (count == 0) return 0;
+    for (std::uint32_t i = 0; i < count; ++i) {
+      const Slot slot = releases_.take();
+      Loan* loan = layout_.receive.holds(slot) ? &loans_[layout_.receive.number(slot)] : nullptr;
+      if (loan == nullptr || loan->account == nullptr) [[unlikely]]
+        return expel("it released a buffer that it did not hold");
+      free_.give_back(slot);
+      if (Account* account = settle(*loan)) on_room(*account);
+    }
+    releases_.finish();
+    return count;
+  }
+
+  // ---- Commands and sends ----
+
+  [[nodiscard]] std::uint32_t commands_waiting() { return trusted(commands_); }
+  [[nodiscard]] RingReader<Command>& commands() { return commands_; }
+
+  void prefetch_send(Slot slot) const {
+    if (!layout_.send.holds(slot)) return;
+    __builtin_prefetch(memory_ + layout_.send.offset(slot));
+    __builtin_prefetch(&sends_[layout_.send.number(slot)], 1);
+  }
+
+  // Takes over the command's slot. Null, with the app expelled, if it had no right to offer that.
+  [[nodiscard]] Send* begin_send(const Command& command) {
+    const Slot slot{command.value};
+    if (!layout_.send.holds(slot, command.size) || sends_[layout_.send.number(slot)].lane != nullptr) [[unlikely]] {
+      expel("it sent from a buffer that it did not hold");
+      return nullptr;
+    }
+    ++sends_out_;
+    std::uint32_t& high_water = sends_high_water_[class_of(slot)];
+    high_water = std::max(high_water, index_of(slot) + 1);
+    Send& send = sends_[layout_.send.number(slot)];
+    send = {{.data = memory_ + layout_.send.offset(slot),
+             .size = command.size,
+             .code = command.code,
+             .type = command.type,
+             .end_of_message = (command.flags & kEndOfMessage) != 0,
+             .attention = (command.flags & kAttention) != 0},
+            this,
+            slot};
+    return &send;
+  }
+
+  void finish_send(Send& send, Status status) {
+    send.lane = nullptr;
+    --sends_out_;
+    post({.kind = EventKind::sent,
+          .status = status,
+          .value = static_cast<std::uint32_t>(send.slot),
+          .size = status == Status::ok ? send.size : send.acknowledged,
+          .code = send.code});
+  }
+
+  // ---- Events. One that does not fit the ring waits in private memory, so none is ever lost. ----
+
+  [[gnu::always_inline]] void post(const Event& event) {
+    if (backlog_.empty() && events_.has_room()) [[likely]] {
+      events_.claim() = event;
+    } else {
+      post_late(event);
+    }
+  }
+
+  // While the app is this far behind, nothing that a peer can repeat without limit is posted.
+  [[nodiscard]] bool backlogged() const { return !backlog_.empty(); }
+
+  // Shows the app its events, and wakes it if it sleeps. True if there were any.
+  bool publish() {
+    if (!backlog_.empty()) [[unlikely]]
+      drain_backlog();
+    if (!events_.publish()) return false;
+    if (header().app_asleep.claim_wake_up()) [[unlikely]]
+      wake_app();
+    return true;
+  }
+
+  // ---- Sleep, and the end ----
+
+  void announce_sleep();
+  void withdraw_sleep();
+  [[nodiscard]] int doorbell() const { return doorbell_.get(); }
+  void show_station(Network network, const Station& station);
+
+  // Stops listening to an app that broke the rules. Returns 0, the count of work done.
+  [[gnu::cold]] unsigned expel(const char* offence);
+  // The app has gone. Connections that it closed may go on until the deadline.
+  void leave(Instant deadline);
+  void set_gone() { life_.store(Life::gone, std::memory_order_release); }
+
+  [[nodiscard]] Life life() const { return life_.load(std::memory_order_acquire); }
+  [[nodiscard]] const char* offence() const { return offence_; }
+  [[nodiscard]] Instant deadline() const { return deadline_; }
+  [[nodiscard]] AppId app() const { return app_; }
+  [[nodiscard]] int process() const { return process_; }
+  [[nodiscard]] Endpoint& endpoint(std::uint32_t index) { return endpoints_[index]; }
+  [[nodiscard]] int node() const { return node_; }
+  [[nodiscard]] std::uint32_t buffers() const { return layout_.buffers; }
+  [[nodiscard]] std::uint32_t buffers_lent() const { return free_.in_use(); }
+  [[nodiscard]] std::uint32_t buffers_set_aside() const { return set_aside_; }
+  [[nodiscard]] std::uint32_t sends_out() const { return sends_out_; }
+  [[nodiscard]] std::uint32_t events_waiting() const { return events_.fill() + backlog_.size(); }
+
+  List<Session, OfLane> sessions;
+  List<Session, OfLane> lingering;  // Closing when the app left.
+  std::uint32_t connections = 0;
+  std::uint32_t requests = 0;  // Not yet answered.
+
+ private:
+  struct Loan {
+    Account* account;  // Null while the buffer is free.
+    std::uint32_t generation;
+    bool attention;
+  };
+
+  [[nodiscard]] LaneHeader& header() const { return *reinterpret_cast<LaneHeader*>(memory_); }
+
+  template <class T>
+  [[nodiscard]] std::uint32_t trusted(const RingReader<T>& ring) {
+    const std::uint32_t available = ring.available();
+    return available <= ring.capacity() ? available : expel("it overran a ring");
+  }
+
+  // Ends a loan, and gives its account if that has more room now.
+  [[nodiscard]] Account* settle(Loan& loan) {
+    Account& account = *std::exchange(loan.account, nullptr);
+    const bool open = account.generation == loan.generation;
+    if (!open || loan.attention) [[unlikely]] {
+      if (open) account.attention_lent = false;
+      --set_aside_;
+      return nullptr;
+    }
+    --account.lent;
+    if (account.allowance != account.wanted || set_aside_ > scarce_above_) [[unlikely]]
+      rebalance(account);
+    return &account;
+  }
+
+  void rebalance(Account& account);
+  [[gnu::cold]] void post_late(const Event& event);
+  [[gnu::cold]] void drain_backlog();
+  [[gnu::cold]] void wake_app() const;
+
+  std::uint8_t* memory_;
+  LaneLayout layout_;
+  RingReader<Command> commands_;
+  RingReader<Slot> releases_;
+  RingWriter<Event> events_;
+  Fifo<Event> backlog_;
+  SlotPool free_;
+  LazyArray<Loan> loans_;
+  LazyArray<Send> sends_;
+  LazyArray<Endpoint> endpoints_;
+  SlotCounts sends_high_water_{};
+  std::uint32_t sends_out_ = 0;
+  std::uint32_t set_aside_ = 0;
+  std::uint32_t scarce_above_;
+  std::atomic<Life> life_ = Life::serving;
+  const char* offence_ = nullptr;
+  Instant deadline_ = kNever;
+  AppId app_;
+  int process_;
+  int node_;
+  int wake_socket_;
+  Descriptor doorbell_;
+};
+
+}  // namespace triplane

@@ -1,0 +1,154 @@
+// The stages of a pass.
+#include "dataplane/loop.hpp"
+
+#include "dataplane/classifier.hpp"
+#include "dataplane/clock.hpp"
+#include "dataplane/commands.hpp"
+#include "dataplane/deferred_work.hpp"
+
+namespace triplane {
+
+Pass Loop::step() {
+  Context& context = *context_;
+  const Instant now = clock_->now();
+  if (last_pass_ == Pass::worked) context.counters[Counter::busy_microseconds] += (now - context.now).count();
+  context.now = now;
+  const std::uint64_t stalls = context.counters[Counter::transmit_stalls];
+
+  // Apps go first, so that the acks of this pass offer the room that they have given back.
+  unsigned work = serve_lanes();
+  work += receive_frames();
+  work += context.wheel.run(tick_at(now), kBurst, [this](Session& session) {
+    if (session.live) transports_->with(session.protocol, [&](auto& host) { on_timer(host, host.state_of(session)); });
+  });
+  transports_->for_each([&]<class E>(Host<E>& host) {
+    if (!host.deferred.empty()) work += run_deferred(host);
+  });
+
+  work += context.wire.finish(now);
+  context.post.publish();
+  for (Lane* lane : lanes_) work += lane->publish() ? 1 : 0;
+
+  const bool stalled = context.wire.busy() || stalls != context.counters[Counter::transmit_stalls];
+  return last_pass_ = stalled ? Pass::stalled : work != 0 ? Pass::worked : Pass::idle;
+}
+
+unsigned Loop::receive_frames() {
+  Wire& wire = context_->wire;
+  Burst burst;
+  unsigned total = 0;
+  for (const std::uint16_t queue : wire.receive_queues()) {
+    const unsigned count = wire.receive(queue, burst);
+    if (count != 0) run_burst({burst.data(), count}, nullptr);
+    total += count;
+  }
+
+  std::array<bool, kBurst> by_peer{};
+  if (const unsigned count = wire.receive_looped(burst)) {
+    run_burst({burst.data(), count}, by_peer.data());
+    total += count;
+  }
+  if (context_->steering.workers == 1) return total;
+
+  total += take_moved_sessions();
+  for (Channel<Parcel>& parcels : links_.parcels_from) {
+    unsigned count = 0;
+    parcels.drain(kBurst, [&](const Parcel& parcel) {
+      by_peer[count] = parcel.by_peer;
+      burst[count++] = parcel.frame;
+    });
+    if (count != 0) run_burst({burst.data(), count}, by_peer.data());
+    total += count;
+  }
+  return total;
+}
+
+// Frames that are straight from the port have no `by_peer`.
+void Loop::run_burst(std::span<rte_mbuf*> frames, const bool* by_peer) {
+  Context& context = *context_;
+  std::uint64_t bytes = 0;
+  for (const rte_mbuf* frame : frames) __builtin_prefetch(frame, 1);
+  for (const rte_mbuf* frame : frames) {
+    __builtin_prefetch(bytes_of(frame).data(), 1);
+    __builtin_prefetch(bytes_of(frame).data() + 64);
+    bytes += frame->pkt_len;
+  }
+  const bool from_port = by_peer == nullptr;
+  if (from_port) {
+    context.counters[Counter::frames_received] += frames.size();
+    context.counters[Counter::frame_bytes_received] += bytes;
+  }
+
+  for (std::size_t i = 0; i < frames.size(); ++i) {
+    const auto link = parse_link(bytes_of(frames[i]));
+    const auto objection = !link       ? link.error()
+                           : from_port ? link_objection(*frames[i], *link, mac_, vlan_)
+                                       : std::nullopt;
+    if (objection) [[unlikely]] {
+      ++context.counters[*objection];
+      continue;
+    }
+    Transports::with_layer(
+        link->network(), [&]<class Layer>(Layer) __attribute__((always_inline)) {
+          Dispatch<Layer> sink{context, *transports_, frames[i], !from_port && by_peer[i]};
+          Layer::classify(*link, context.station(Layer::kNetwork), sink);
+        });
+  }
+
+  transports_->for_each([]<class E>(Transport<E>& transport) {
+    if constexpr (Receives<E>) transport.arrivals.run(transport);
+  });
+  for (rte_mbuf* frame : frames) {
+    if (frame != nullptr) context.wire.recycle(frame);
+  }
+}
+
+unsigned Loop::serve_lanes() {
+  unsigned work = 0;
+  // Backwards, because a lane that has wound down leaves the list.
+  for (std::size_t i = lanes_.size(); i-- != 0;) {
+    Lane& lane = *lanes_[i];
+    if (lane.life() != Lane::Life::serving) [[unlikely]] {
+      work += wind_down(lane);
+      continue;
+    }
+    work += lane.collect_releases(2 * kBurst, [this](Account& account) {
+      transports_->with(account.protocol, [&]<class E>(Host<E>& host) {
+        if constexpr (facts(E::kProtocol).connected) {
+          auto& session = static_cast<Session&>(account);
+          if (session.live) on_room(host, host.state_of(session));
+        }
+      });
+    });
+    work += serve_commands(lane);
+    if (lane.life() == Lane::Life::expelled) [[unlikely]]
+      context_->post.alert_control();
+  }
+  return work;
+}
+
+unsigned Loop::serve_commands(Lane& lane) {
+  const std::uint32_t waiting = lane.commands_waiting();
+  if (waiting == 0) return 0;
+  RingReader<Command>& ring = lane.commands();
+  const std::uint32_t budget = std::min(waiting, kBurst);
+
+  // These reads are only hints, so it does not matter if the app changes the commands meanwhile.
+  for (std::uint32_t i = 0; i < budget; ++i) {
+    const Command& command = ring.peek(i);
+    lane.prefetch_send(Slot{command.value});
+    transports_->with(command.protocol, [&](auto& host) { prefetch(host.table.at(command.target)); });
+  }
+
+  std::uint32_t taken = 0;
+  while (taken < budget && lane.life() == Lane::Life::serving) {
+    const Command command = ring.take();
+    taken += command.has_options() ? 1 + std::tuple_size_v<OptionSlots> : 1;
+    const auto obey_it = [&](auto& host) __attribute__((always_inline)) { obey(host, lane, command); };
+    if (taken > waiting || !transports_->with(command.protocol, obey_it)) lane.expel("it sent a malformed command");
+  }
+  ring.finish();
+  return taken;
+}
+
+}  // namespace triplane

@@ -1,0 +1,75 @@
+// What the loop tells about itself.
+#include <sched.h>
+
+#include "dataplane/commands.hpp"
+#include "dataplane/loop.hpp"
+#include "dataplane/transports.hpp"
+
+namespace triplane {
+namespace {
+
+template <class E>
+SessionRecord record_of(Host<E>& host, Session& session) {
+  const SessionInfo info = describe(std::as_const(host.state_of(session)));
+  const auto since = [&](Instant then) {
+    return then == Instant{} || then > host.now() ? Duration{} : host.now() - then;
+  };
+  const NodeAddress us = host.station().address;
+  return {.info = info,
+          .local = {us.node, us.network, info.local_socket, E::kProtocol},
+          .app = session.lane != nullptr ? session.lane->app() : AppId{},
+          .worker = host.context.worker,
+          .buffers_lent = session.lent,
+          .bytes_received = session.bytes_received,
+          .bytes_acknowledged = session.bytes_acknowledged,
+          .since_heard = since(info.last_heard),
+          .since_sent = since(info.last_sent)};
+}
+
+}  // namespace
+
+void Loop::take_snapshot(WorkerSnapshot& snapshot) {
+  snapshot.cpu = sched_getcpu();
+  snapshot.counters = context_->counters;
+  transports_->for_each([&]<class E>(Host<E>& host) {
+    snapshot.tables[index_of(E::kProtocol)] = {host.table.size(), host.table.capacity(), host.held.in_use(),
+                                               host.table.node()};
+  });
+  for (const Lane* lane : lanes_) {
+    snapshot.lanes.push_back({lane->app(), lane->connections, lane->buffers(), lane->buffers_lent(),
+                              lane->buffers_set_aside(), lane->sends_out(), lane->events_waiting(), lane->node()});
+  }
+  for (Channel<Parcel>& parcels : links_.parcels_from) {
+    snapshot.handoff_fill = std::max(snapshot.handoff_fill, parcels.reader().available());
+    snapshot.handoff_capacity = parcels.reader().capacity();
+  }
+}
+
+std::uint32_t Loop::list_sessions(Protocol protocol, std::uint32_t from, std::vector<SessionRecord>& records) {
+  // Empty places cost a twentieth of what a session does.
+  constexpr std::uint32_t kPlaces = 8 * kListSlice;
+  std::uint32_t next = 0;
+  transports_->with(protocol, [&](auto& host) {
+    const std::uint32_t end = host.table.size() == 0 ? 0 : host.table.high_water();
+    const std::size_t full = records.size() + kListSlice;
+    std::uint32_t place = from;
+    for (; place < std::min(end, from + kPlaces) && records.size() < full; ++place) {
+      Session& session = *host.table.at(place);
+      if (session.live) records.push_back(record_of(host, session));
+    }
+    next = place < end ? place : 0;
+  });
+  return next;
+}
+
+std::optional<SessionRecord> Loop::find_session(Lane& lane, const SessionRef& session) {
+  catch_up(lane);
+  std::optional<SessionRecord> record;
+  transports_->with(session.protocol, [&](auto& host) {
+    Session* found = named_session(host, lane, session.place, static_cast<std::uint16_t>(session.generation));
+    if (found != nullptr) record = record_of(host, *found);
+  });
+  return record;
+}
+
+}  // namespace triplane

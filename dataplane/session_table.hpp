@@ -1,0 +1,181 @@
+// One worker's sessions of one engine: where they live, their IDs, and how packets find them.
+#pragma once
+
+#include <new>
+
+#include "dataplane/connection_ids.hpp"
+#include "dataplane/peer_index.hpp"
+#include "mempool/numa.hpp"
+
+namespace triplane {
+
+struct TableSettings {
+  Steering steering;
+  std::uint32_t worker = 0;
+  std::uint32_t capacity = 0;
+  int node = kUnknownNode;
+  std::uint32_t random = 0;
+};
+
+// Places for sessions whose ID is their place.
+class PlacesById {
+ public:
+  explicit PlacesById(const TableSettings& settings)
+      : range_(settings.steering.ids_of(settings.worker)), ids_(range_, settings.random) {}
+
+  [[nodiscard]] std::uint32_t count() const { return range_.count; }
+  [[nodiscard]] std::uint32_t high_water() const { return range_.count; }
+  [[nodiscard]] std::uint32_t place_of(std::uint16_t id) const { return id - range_.first; }
+
+  [[nodiscard]] std::optional<std::uint32_t> take(SessionLinks& links, Instant now) {
+    const auto id = ids_.take(now);
+    if (!id) return std::nullopt;
+    links.id = *id;
+    return place_of(*id);
+  }
+
+  void give_back(std::uint32_t /*place*/, const SessionLinks& links, Instant now) { ids_.give_back(links.id, now); }
+
+ private:
+  IdRange range_;
+  NodeIds ids_;
+};
+
+// Places for socket pairs, of which there can be many more than IDs. An ID leads to the last session that was given
+// it, which is enough for the replies to an open.
+class PlacesByPair {
+ public:
+  explicit PlacesByPair(const TableSettings& settings)
+      : capacity_(settings.capacity),
+        places_(capacity_),
+        ids_(settings.steering.ids_of(settings.worker), settings.random),
+        latest_(1 << 16) {}
+
+  [[nodiscard]] std::uint32_t count() const { return capacity_; }
+  [[nodiscard]] std::uint32_t high_water() const { return places_.high_water(); }
+  [[nodiscard]] std::uint32_t place_of(std::uint16_t id) const { return latest_[id]; }
+
+  // A session that comes with an ID keeps it.
+  [[nodiscard]] std::optional<std::uint32_t> take(SessionLinks& links, Instant /*now*/) {
+    const auto place = places_.take();
+    if (!place || links.id != 0) return place;
+    const auto id = ids_.take(local_socket(links));
+    if (!id) {
+      places_.give_back(*place);
+      return std::nullopt;
+    }
+    links.id = *id;
+    links.holds_id = true;
+    latest_[*id] = *place;
+    return place;
+  }
+
+  void give_back(std::uint32_t place, const SessionLinks& links, Instant /*now*/) {
+    if (links.holds_id) ids_.give_back(local_socket(links), links.id);
+    places_.give_back(place);
+  }
+
+ private:
+  static std::uint8_t local_socket(const SessionLinks& links) { return static_cast<std::uint8_t>(links.key.detail); }
+
+  std::uint32_t capacity_;
+  IndexPool places_;
+  SocketIds ids_;
+  LazyArray<std::uint32_t> latest_;
+};
+
+template <class E>
+class SessionTable {
+ public:
+  using Entry = SessionWith<typename E::State>;
+  static_assert(sizeof(Entry) <= 320, "an idle connection has 384 bytes, with its share of the index");
+
+  explicit SessionTable(const TableSettings& settings)
+      : places_(settings),
+        capacity_(std::min(settings.capacity, places_.count())),
+        entries_(places_.count()),
+        index_(capacity_ * (E::kKeying == Keying::peer_node ? 2 : 1), settings.steering, settings.node) {
+    place_on_node(entries_.mapping().bytes(), settings.node);
+    // One small page is touched, to see where pages really come from.
+    entries_[0].head().generation = 1;
+    node_ = node_of_memory(entries_.data());
+    entries_.mapping().prefer_huge_pages();
+  }
+
+  // A live session with a fresh State, not yet indexed; or null when no place or no ID is free.
+  [[nodiscard]] Entry* create(const PeerKey& key, Instant now, std::uint16_t given_id = 0) {
+    if (size_ == capacity_) return nullptr;
+    SessionLinks links{.key = key, .id = given_id};
+    const auto place = places_.take(links, now);
+    if (!place) return nullptr;
+
+    const std::uint32_t generation = entries_[*place].head().generation;
+    Entry& entry = *new (&entries_[*place]) Entry();
+    Session& session = entry;
+    static_cast<SessionLinks&>(session) = links;
+    session.generation = generation + 1;
+    session.protocol = E::kProtocol;
+    session.live = true;
+    ++size_;
+    return &entry;
+  }
+
+  // The session must be in no index, and on no list.
+  void free(Session& session, Instant now) {
+    places_.give_back(place_of(session), session, now);
+    --size_;
+  }
+
+  // Any number is safe in these two. What they find may be dead, or another connection's.
+  [[nodiscard]] Entry* at(std::uint32_t place) const { return place < places_.count() ? &entries_[place] : nullptr; }
+  [[nodiscard]] Entry* by_id(std::uint16_t id) const { return at(places_.place_of(id)); }
+
+  [[nodiscard]] Entry* by_key(const PeerKey& key) const { return static_cast<Entry*>(index_.find(key)); }
+  [[nodiscard]] const PeerIndex& index() const { return index_; }
+
+  // False when the key is taken.
+  [[nodiscard]] bool add_to_index(Session& session) {
+    session.indexed = by_key(session.key) == nullptr && index_.insert(session.key, session);
+    return session.indexed;
+  }
+
+  void remove_from_index(Session& session) {
+    if (session.indexed) index_.erase(session.key);
+    session.indexed = false;
+  }
+
+  // The session through which ports send to the key's node.
+  [[nodiscard]] Entry* elected_for(const PeerKey& key) const { return by_key(election_key(key)); }
+
+  bool elect(Session& session) {
+    if (elected_for(session.key) == nullptr) session.elected = index_.insert(election_key(session.key), session);
+    return session.elected;
+  }
+
+  void retire(Session& session) {
+    if (session.elected) index_.erase(election_key(session.key));
+    session.elected = false;
+  }
+
+  // Openers have socket 0 in their keys, so these never meet them.
+  [[nodiscard]] static PeerKey election_key(const PeerKey& key) { return {key.node, key.network, 0xffff, 0}; }
+
+  [[nodiscard]] std::uint32_t place_of(const Session& session) const {
+    return static_cast<std::uint32_t>(static_cast<const Entry*>(&session) - entries_.data());
+  }
+
+  [[nodiscard]] std::uint32_t size() const { return size_; }
+  [[nodiscard]] std::uint32_t capacity() const { return capacity_; }
+  [[nodiscard]] std::uint32_t high_water() const { return places_.high_water(); }
+  [[nodiscard]] int node() const { return node_; }
+
+ private:
+  std::conditional_t<E::kKeying == Keying::socket_pair, PlacesByPair, PlacesById> places_;
+  std::uint32_t capacity_;
+  std::uint32_t size_ = 0;
+  int node_;
+  LazyArray<Entry> entries_;
+  PeerIndex index_;
+};
+
+}  // namespace triplane

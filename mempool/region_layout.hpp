@@ -1,0 +1,136 @@
+// The layout of an app's region: one lane for each worker, with its rings and its buffers.
+#pragma once
+
+#include <algorithm>
+
+#include "mempool/ring.hpp"
+#include "mempool/slots.hpp"
+#include "protocols/common/options.hpp"
+
+namespace triplane {
+
+// Covers everything in this file, and the control messages. The library and the daemon must agree on it.
+inline constexpr std::uint32_t kLayoutVersion = 1;
+
+inline constexpr std::uint32_t kMaxWorkers = 64;
+inline constexpr std::uint32_t kMaxEndpoints = 1024;  // An app's listeners and ports.
+inline constexpr std::uint32_t kLeastBuffers = 64;
+inline constexpr std::uint32_t kDefaultBuffers = 1U << 19;
+inline constexpr std::uint32_t kMostBuffers = 1U << 22;
+
+// The library's name for a connection or an endpoint, which events carry. Its low bits are an index.
+enum class Tag : std::uint32_t {};
+inline constexpr std::uint32_t kTagIndexBits = 22;
+inline constexpr std::uint32_t kMaxHandles = 1U << kTagIndexBits;
+
+[[nodiscard]] constexpr std::uint32_t index_of(Tag tag) { return static_cast<std::uint32_t>(tag) & (kMaxHandles - 1); }
+
+// The numbers are the API's.
+inline constexpr std::uint8_t kEndOfMessage = 1 << 0;
+inline constexpr std::uint8_t kAttention = 1 << 1;
+inline constexpr std::uint8_t kBroadcast = 1 << 2;
+
+enum class Op : std::uint8_t {
+  send = 1,   // `value` is a slot of `size` bytes.
+  send_to,    // The same from the endpoint `target`, to the address.
+  connect,    // To the address. `value` is the tag and `code` the first grant. Options follow.
+  accept,     // `value` and `code` likewise. Options follow.
+  configure,  // Options follow.
+  refuse,
+  hand_over,
+  close,
+  abort,
+  grant,  // `value` more packets.
+  forward_reset,
+};
+
+// From the app. `protocol`, `target` and `generation` name a session, as the daemon's events gave them.
+struct Command {
+  Op op{};
+  std::uint8_t flags = 0;
+  std::uint8_t type = 0;
+  Protocol protocol = Protocol::none;
+  std::uint32_t target = 0;
+  std::uint32_t value = 0;
+  std::uint16_t generation = 0;
+  std::uint16_t size = 0;
+  std::uint64_t node = 0;
+  std::uint32_t network = 0;
+  std::uint16_t socket = 0;
+  std::uint16_t code = 0;
+
+  [[nodiscard]] constexpr Address address() const { return {node, network, socket, protocol}; }
+  [[nodiscard]] constexpr bool has_options() const {
+    return op == Op::connect || op == Op::accept || op == Op::configure;
+  }
+};
+static_assert(sizeof(Command) == 32);
+
+// Options fill the slots after their command, and are published with it.
+using OptionSlots = std::array<Command, 3>;
+static_assert(sizeof(Options) == sizeof(OptionSlots));
+
+enum class EventKind : std::uint8_t {
+  data = 1,   // `value` is a slot of `size` bytes. `code` is the connection's reset count when it was delivered.
+  datagram,   // The same for a port, from `peer`.
+  attention,  // The same with its `code`.
+  sent,       // The slot `value` is done: `status`, and the `size` that was acknowledged.
+  request,    // `peer` calls the listener `tag`, as the session `value` of generation `code`.
+  withdrawn,  // That request ended, with `status`, before the app's answer came.
+  placed,     // The connection is the session `value` of generation `code`, on this lane, after `size` moves.
+  elsewhere,  // This worker cannot hold the connection: ask the next.
+  connected,  // To `peer`. `size` is the payload of a full packet.
+  reset,
+  closed,
+};
+
+// From the daemon.
+struct Event {
+  EventKind kind{};
+  std::uint8_t flags = 0;
+  std::uint8_t type = 0;
+  Status status = Status::ok;
+  Tag tag{};
+  std::uint32_t value = 0;
+  std::uint16_t size = 0;
+  std::uint16_t code = 0;
+  Address peer;
+};
+static_assert(sizeof(Event) == 32);
+
+struct LaneHeader {
+  SharedRing<Command, 4096> commands;
+  SharedRing<Slot, 8192> releases;
+  SharedRing<Event, 4096> events;
+  SleepFlag app_asleep;
+  SleepFlag worker_asleep;
+  SleepFlag worker_awaits_room;  // It has events that did not fit the ring.
+  // This node's address on each network, from which the library works out the worker for a peer.
+  alignas(kSharingDistance) std::array<std::atomic<std::uint32_t>, kNetworks.size()> local_networks;
+  std::array<std::atomic<std::uint64_t>, kNetworks.size()> local_nodes;
+  // Forward resets received, by tag. Data that carries an older count is discarded unread.
+  alignas(kSharingDistance) std::array<std::atomic<std::uint16_t>, kMaxHandles> resets;
+};
+
+// Every lane of a region has the same layout, which follows from the number of receive buffers.
+struct LaneLayout {
+  // A multiple of any page size, so that each lane can go to its own NUMA node.
+  static constexpr std::size_t kAlignment = 2 << 20;
+
+  // A promise of a buffer must hold whatever size the packet turns out to be, so both packet classes have them all.
+  constexpr explicit LaneLayout(std::uint32_t receive_buffers)
+      : buffers(receive_buffers),
+        receive(sizeof(LaneHeader), {buffers, buffers, share(64), 0}),
+        send(receive.end(), {share(2), share(8), share(64), share(256)}),
+        size((send.end() + kAlignment - 1) / kAlignment * kAlignment) {}
+
+  std::uint32_t buffers;
+  SlotMap receive;
+  SlotMap send;
+  std::size_t size;
+
+ private:
+  [[nodiscard]] constexpr std::uint32_t share(std::uint32_t divisor) const { return std::max(buffers / divisor, 16U); }
+};
+
+}  // namespace triplane

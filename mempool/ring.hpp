@@ -1,0 +1,142 @@
+// A single-producer, single-consumer ring whose ends need not trust each other.
+//
+// Each end keeps its own cursor and the capacity privately, and masks every index, so whatever the other end writes
+// into the shared memory can make it read rubbish but never reach outside the ring.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <bit>
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <type_traits>
+
+namespace triplane {
+
+// Two lines, because processors fetch them in pairs.
+inline constexpr std::size_t kSharingDistance = 128;
+
+struct RingCursors {
+  alignas(kSharingDistance) std::atomic<std::uint32_t> written;
+  alignas(kSharingDistance) std::atomic<std::uint32_t> read;
+};
+
+template <class T>
+class RingWriter {
+ public:
+  // The number of slots is a power of two.
+  RingWriter(RingCursors& cursors, std::span<T> slots)
+      : cursors_(&cursors),
+        slots_(slots.data()),
+        capacity_(static_cast<std::uint32_t>(slots.size())),
+        limit_(capacity_) {}
+
+  [[nodiscard]] bool has_room(std::uint32_t count = 1) {
+    if (limit_ - next_ >= count) [[likely]]
+      return true;
+    const std::uint32_t unread = next_ - cursors_->read.load(std::memory_order_acquire);
+    if (unread > capacity_) return false;
+    limit_ = next_ + capacity_ - unread;
+    return limit_ - next_ >= count;
+  }
+
+  // The slot to fill, once `has_room` has said yes.
+  T& claim() { return slots_[next_++ & (capacity_ - 1)]; }
+
+  // Shows the reader what was claimed, and says whether that was anything.
+  bool publish() {
+    if (next_ == published_) return false;
+    published_ = next_;
+    cursors_->written.store(next_, std::memory_order_release);
+    return true;
+  }
+
+  [[nodiscard]] std::uint32_t capacity() const { return capacity_; }
+  [[nodiscard]] std::uint32_t fill() const { return next_ - cursors_->read.load(std::memory_order_relaxed); }
+
+ private:
+  RingCursors* cursors_;
+  T* slots_;
+  std::uint32_t capacity_;
+  std::uint32_t limit_;
+  std::uint32_t next_ = 0;
+  std::uint32_t published_ = 0;
+};
+
+template <class T>
+  requires std::is_trivially_copyable_v<T>
+class RingReader {
+ public:
+  RingReader(RingCursors& cursors, std::span<T> slots)
+      : cursors_(&cursors), slots_(slots.data()), capacity_(static_cast<std::uint32_t>(slots.size())) {}
+
+  // More than `capacity` means that the writer's cursor is rubbish.
+  [[nodiscard]] std::uint32_t available() const { return cursors_->written.load(std::memory_order_acquire) - next_; }
+  [[nodiscard]] std::uint32_t capacity() const { return capacity_; }
+
+  // A slot in place, which an untrusted writer can still change.
+  [[nodiscard]] const T& peek(std::uint32_t ahead = 0) const { return slots_[(next_ + ahead) & (capacity_ - 1)]; }
+  void skip() { ++next_; }
+
+  // A private copy of the next slot. The barrier keeps the compiler from going back to the ring for any field.
+  T take() {
+    T item = peek();
+    asm volatile("" ::: "memory");
+    skip();
+    return item;
+  }
+
+  // Gives the writer back the slots that were taken.
+  void finish() { cursors_->read.store(next_, std::memory_order_release); }
+
+ private:
+  RingCursors* cursors_;
+  const T* slots_;
+  std::uint32_t capacity_;
+  std::uint32_t next_ = 0;
+};
+
+template <class T, std::uint32_t Capacity>
+  requires(std::has_single_bit(Capacity))
+struct SharedRing {
+  RingCursors cursors;
+  alignas(kSharingDistance) std::array<T, Capacity> slots;
+
+  RingWriter<T> writer() { return {cursors, slots}; }
+  RingReader<T> reader() { return {cursors, slots}; }
+};
+
+// Lets a ring's reader sleep. The reader announces it and then looks once more; the writer publishes and then asks.
+// Both go through a full barrier, so one of them sees the other.
+class SleepFlag {
+ public:
+  void announce() {
+    asleep_.store(1, std::memory_order_relaxed);
+    barrier();
+  }
+
+  void withdraw() { asleep_.store(0, std::memory_order_relaxed); }
+  [[nodiscard]] bool announced() const { return asleep_.load(std::memory_order_relaxed) != 0; }
+
+  // True for the one caller that must now wake the sleeper.
+  [[nodiscard]] bool claim_wake_up() {
+    barrier();
+    return announced() && asleep_.exchange(0, std::memory_order_relaxed) != 0;
+  }
+
+ private:
+  static void barrier() {
+#ifdef __SANITIZE_THREAD__
+    // ThreadSanitizer has no model of fences.
+    static std::atomic<int> stand_in;
+    stand_in.fetch_add(0);
+#else
+    std::atomic_thread_fence(std::memory_order_seq_cst);
+#endif
+  }
+
+  alignas(kSharingDistance) std::atomic<std::uint32_t> asleep_;
+};
+
+}  // namespace triplane

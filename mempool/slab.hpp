@@ -1,0 +1,82 @@
+// Fixed-capacity containers for the packet path, which never call the heap.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <optional>
+
+#include "mempool/mapping.hpp"
+
+namespace triplane {
+
+// Hands out the numbers below a limit, the most recently returned first, since its memory is the warmest.
+class IndexPool {
+ public:
+  explicit IndexPool(std::uint32_t capacity) : returned_(capacity), capacity_(capacity) {}
+
+  [[nodiscard]] std::optional<std::uint32_t> take() {
+    if (returned_count_ != 0) [[likely]]
+      return returned_[--returned_count_];
+    if (high_water_ == capacity_) return std::nullopt;
+    return high_water_++;
+  }
+
+  void give_back(std::uint32_t index) { returned_[returned_count_++] = index; }
+
+  [[nodiscard]] std::uint32_t in_use() const { return high_water_ - returned_count_; }
+  // No number from this one up was ever handed out.
+  [[nodiscard]] std::uint32_t high_water() const { return high_water_; }
+
+ private:
+  LazyArray<std::uint32_t> returned_;
+  std::uint32_t capacity_;
+  std::uint32_t returned_count_ = 0;
+  std::uint32_t high_water_ = 0;
+};
+
+template <class T>
+class Slab {
+ public:
+  explicit Slab(std::uint32_t capacity) : items_(capacity), indices_(capacity) {}
+
+  // Null when none is left. The item is as its last user left it, or zero bytes.
+  [[nodiscard]] T* take() {
+    const auto index = indices_.take();
+    return index ? &items_[*index] : nullptr;
+  }
+
+  void give_back(T& item) { indices_.give_back(static_cast<std::uint32_t>(&item - items_.data())); }
+  [[nodiscard]] std::uint32_t in_use() const { return indices_.in_use(); }
+
+ private:
+  LazyArray<T> items_;
+  IndexPool indices_;
+};
+
+// A queue that starts again from its first page whenever it empties, so its capacity costs nothing until it is needed.
+template <class T>
+class Fifo {
+ public:
+  explicit Fifo(std::uint32_t capacity) : mask_(std::bit_ceil(capacity) - 1), items_(mask_ + 1ULL) {}
+
+  [[nodiscard]] bool empty() const { return size_ == 0; }
+  [[nodiscard]] bool full() const { return size_ > mask_; }
+  [[nodiscard]] std::uint32_t size() const { return size_; }
+  [[nodiscard]] const T& front() const { return items_[first_]; }
+
+  void push(const T& item) { items_[(first_ + size_++) & mask_] = item; }
+
+  T pop() {
+    const T item = items_[first_];
+    first_ = --size_ == 0 ? 0 : (first_ + 1) & mask_;
+    return item;
+  }
+
+ private:
+  std::uint32_t mask_;
+  std::uint32_t first_ = 0;
+  std::uint32_t size_ = 0;
+  LazyArray<T> items_;
+};
+
+}  // namespace triplane
