@@ -28,7 +28,11 @@ void in_slices(Worker& worker, std::span<T> items, Do&& each) {
 Housekeeper::Housekeeper(Network network, const MakeNode& make_node, Dataplane& dataplane, Counters& counters, Log log)
     : network_(network), dataplane_(dataplane), counters_(counters), log_(std::move(log)), node_(make_node(*this)) {}
 
-Instant Housekeeper::now() const { return control_now(); }
+Instant Housekeeper::now() const { return control_now() + ahead_; }
+
+void Housekeeper::skip_start_up() {
+  for (Instant next = node_->tick(); !node_->settled(); next = node_->tick()) ahead_ += std::max(next - now(), Duration{});
+}
 
 Instant Housekeeper::tick() {
   const Instant next = node_->tick();
@@ -36,7 +40,7 @@ Instant Housekeeper::tick() {
     dataplane_.on_each_worker([this](Loop& loop) { loop.forget_routes(network_); });
   send_frames();
   send_answers();
-  return next;
+  return next - ahead_;
 }
 
 void Housekeeper::send_frames() {

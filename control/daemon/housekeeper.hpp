@@ -28,6 +28,8 @@ class Housekeeper final : public NodeHost {
 
   // Runs the node's timers, hands the workers what it has for them, and says when to call again.
   Instant tick();
+  // Runs the node's clock ahead until it has settled, which is right only where nobody could object to its address.
+  void skip_start_up();
   // The node's multicast groups, if they have changed since the last call.
   [[nodiscard]] bool groups_changed() { return std::exchange(groups_changed_, false); }
   [[nodiscard]] const std::vector<Mac>& groups() const { return groups_; }
@@ -64,6 +66,7 @@ class Housekeeper final : public NodeHost {
   Counters& counters_;
   Log log_;
   std::mt19937 random_{std::random_device()()};
+  Duration ahead_{};
   Station station_;
   std::vector<Mac> groups_;
   bool groups_changed_ = false;

@@ -19,9 +19,10 @@ LocalNode::LocalNode(Config config) {
     rmdir(folder_.c_str());
     throw;
   }
-  std::promise<void> ready;
-  ready_ = ready.get_future();
-  thread_ = std::thread([this, ready = std::move(ready)]() mutable { daemon_->run([&] { ready.set_value(); }); });
+  for (const Network network : kNetworks) {
+    if (Housekeeper* housekeeper = daemon_->networks().find(network)) housekeeper->skip_start_up();
+  }
+  thread_ = std::thread([this] { daemon_->run(); });
 }
 
 LocalNode::~LocalNode() {
@@ -43,6 +44,8 @@ EalSettings NodePair::eal_settings(const Config& first, const Config& second) {
 }
 
 NodePair::NodePair(Config first, Config second, unsigned queues) : link_(std::make_unique<RingLink>(queues)) {
+  first.appletalk.address = first.appletalk.address.value_or(NodeAddress{0xff00, 1});
+  second.appletalk.address = second.appletalk.address.value_or(NodeAddress{0xff00, 2});
   first.port = link_->end(0);
   second.port = link_->end(1);
   nodes_[0] = std::make_unique<LocalNode>(std::move(first));
@@ -52,10 +55,6 @@ NodePair::NodePair(Config first, Config second, unsigned queues) : link_(std::ma
 // Each node holds buffers from the other's pool, so both stop before either is freed.
 NodePair::~NodePair() {
   for (const auto& node : nodes_) node->stop();
-}
-
-void NodePair::wait_until_ready() const {
-  for (const auto& node : nodes_) node->wait_until_ready();
 }
 
 }  // namespace triplane

@@ -1,7 +1,7 @@
 // Nodes inside this process, each with its own control thread, for the demo, the benchmark and tests.
 #pragma once
 
-#include <future>
+#include <array>
 #include <memory>
 #include <thread>
 
@@ -15,12 +15,11 @@ class RingLink;
 
 class LocalNode {
  public:
-  // The EAL must be running. Unless the configuration names a socket, it gets a private one. It returns before the
-  // node is ready, and apps can attach at once.
+  // The EAL must be running. Unless the configuration names a socket, it gets a private one. Its link is taken
+  // to be private, so it claims its addresses without waiting for objections, and is ready when this returns.
   explicit LocalNode(Config config);
   ~LocalNode();
 
-  void wait_until_ready() const { ready_.wait(); }
   void stop();
 
   [[nodiscard]] const std::string& socket_path() const;
@@ -30,7 +29,6 @@ class LocalNode {
  private:
   std::string folder_;
   std::unique_ptr<Daemon> daemon_;
-  std::shared_future<void> ready_;
   std::thread thread_;
 };
 
@@ -44,7 +42,6 @@ class NodePair {
   ~NodePair();
 
   [[nodiscard]] LocalNode& operator[](std::size_t side) { return *nodes_.at(side); }
-  void wait_until_ready() const;
 
  private:
   std::unique_ptr<RingLink> link_;
