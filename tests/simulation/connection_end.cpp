@@ -82,7 +82,8 @@ void End::observe_end() {
   const bool refused = conversation_.opening == Conversation::Opening::refused;
   // A peer's close may overtake the last packet of the opening dialog.
   const bool any_closed = std::ranges::any_of(conversation_.ends, [](const End* end) { return end->session_.closing; });
-  require(side_ != 0 || any_closed || session_.opened != refused, "an open had the wrong outcome on a link that was good enough");
+  require(side_ != 0 || any_closed || session_.opened != refused,
+          "an open had the wrong outcome on a link that was good enough");
   if (!paired()) return;
   require(session_.closing || peer_->session_.closing, "a connection broke on a link that was good enough");
   const bool closed_cleanly = (closed_in_calm_ || peer_->closed_in_calm_) && !hasty_ && !peer_->hasty_;
@@ -176,7 +177,8 @@ void End::write_one() {
   if (warm_up_writes_ != 0) return send(random_.bytes(1), {.end_of_message = true});
   if (random_.percent(extras_ / 3)) {
     world_.trace(machine_.node, "{:04x} resets", session_.opening.local_id);
-    outgoing_.reset();
+    const SessionInfo info = machine_.host->info(session_);
+    outgoing_.reset(info.send_sequence - info.first_unacknowledged >= info.send_window);
     return machine_.host->reset(session_);
   }
   if (random_.percent(extras_)) {

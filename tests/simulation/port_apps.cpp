@@ -12,12 +12,11 @@ constexpr std::size_t kPacketPayload = 1450;
 struct PortSend {
   const Machine* sender = nullptr;
   Address from;
-  std::size_t to_node = 0;
+  const Machine* addressee = nullptr;  // The life that the node was in at the time.
   std::uint16_t to_port = 0;
   Bytes body;
   bool promised = false;  // The network gives it no excuse to fail.
   test::Send* send = nullptr;
-  // A message that is sent again after its receiver reboots reaches both of that node's lives.
   const Machine* taken_by = nullptr;
 
   [[nodiscard]] bool refused() const { return send->status == Status::no_port || send->status == Status::no_room; }
@@ -88,7 +87,7 @@ class PortApps : public Apps {
     PortSend& message = messages_.emplace_back(PortSend{
         .sender = &world_.machine(from),
         .from = world_.address(from, random_.between<std::uint16_t>(0x200, 0x203)),
-        .to_node = to,
+        .addressee = &world_.machine(to),
         .to_port = port,
         .body = random_.bytes(size),
         .promised = world_.storm().gentle || world_.season() == Season::calm,
@@ -121,10 +120,12 @@ class PortApps : public Apps {
     PortSend& message = messages_[number];
     require(std::ranges::equal(Bytes(arrival.bytes).subspan(kNumberSize), message.body),
             "what arrived is not what was sent");
-    require(arrival.from == message.from && receiver.node == message.to_node && port == message.to_port,
+    require(arrival.from == message.from && receiver.node == message.addressee->node && port == message.to_port,
             "a message arrived at the wrong port, or from the wrong one");
     require(std::exchange(message.taken_by, &receiver) != &receiver, "a message arrived twice");
-    require(!message.refused() || receiver.rebooted, "a message arrived that was reported refused");
+    // IPC has no handshake, so a node that has rebooted takes a late copy of a first message for a new one.
+    if (&receiver != message.addressee) return;
+    require(!message.refused(), "a message arrived that was reported refused");
 
     // One that was reported lost may still be on its way when a new connection overtakes it.
     const bool given_up = message.send->status && message.send->status != Status::ok;
@@ -155,7 +156,7 @@ class PortApps : public Apps {
 
   [[nodiscard]] bool short_of_memory(const PortSend& message) const {
     return std::ranges::any_of(world_.storm().outages, [&](const Outage& outage) {
-      return outage.kind == Outage::Kind::few_held && outage.node == message.to_node;
+      return outage.kind == Outage::Kind::few_held && outage.node == message.addressee->node;
     });
   }
 

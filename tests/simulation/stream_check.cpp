@@ -15,6 +15,12 @@ std::size_t StreamCheck::sent(Bytes payload, const Chunk& details) {
   return kind.size() - 1;
 }
 
+// The answer to a late copy of an earlier reset passes for this one's, unless the sender can skip a sequence number.
+void StreamCheck::reset(bool window_is_full) {
+  if (window_is_full && !reset_points_.empty()) silent_points_.push_back(data_.size());
+  reset_points_.push_back(data_.size());
+}
+
 void StreamCheck::arrived(const Delivery& delivery) {
   if (delivery.kind == Delivery::Kind::attention) return attention_arrived(delivery);
   if (delivery.kind == Delivery::Kind::reset) return reset_arrived();
@@ -43,6 +49,9 @@ void StreamCheck::data_arrived(const Delivery& delivery) {
     for (const std::size_t point : reset_points_) {
       if (point >= *first) places_.push_back({point, 0});
     }
+  }
+  for (const std::size_t point : silent_points_) {
+    if (point > places_.back().message) places_.push_back({point, 0});
   }
   std::vector<Place> next_places;
   for (const Place from : places_) {

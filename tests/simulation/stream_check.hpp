@@ -14,7 +14,7 @@ class StreamCheck {
 
   // Returns the send's number among those of its kind, data or attention. The payload must outlast the check.
   std::size_t sent(Bytes payload, const Chunk& details);
-  void reset() { reset_points_.push_back(data_.size()); }
+  void reset(bool window_is_full);
 
   // What arrives must carry on from what came before it or, after a reported reset, from where the sender reset.
   void arrived(const test::Delivery& delivery);
@@ -49,6 +49,7 @@ class StreamCheck {
   std::vector<Message> attentions_;
   std::size_t attentions_arrived_ = 0;
   std::vector<std::size_t> reset_points_;
+  std::vector<std::size_t> silent_points_;  // Of the resets that the receiver may never hear of.
   // Several resets may be reported as one, so for a while the receiver could be at any of several places.
   std::vector<Place> places_{Place{}};
   std::optional<std::size_t> resumes_from_;  // After a reset: the first message at which the stream may go on.

@@ -64,7 +64,7 @@ void World::run(Apps& apps) {
 void World::boot(std::size_t node, std::uint16_t first_id) {
   Station station = test::numbered_station(facts(protocol).network, node);
   station.checksum = storm_.checksums;
-  Machine& fresh = machines_.emplace_back(Machine{node, test::make_host(protocol, station), running_[node] != nullptr});
+  Machine& fresh = machines_.emplace_back(Machine{node, test::make_host(protocol, station)});
   fresh.host->advance_to(now_);
   fresh.ledger().next_id = first_id;
   fresh.ledger().default_route.reset();
@@ -166,7 +166,11 @@ void World::receive_arrivals(std::size_t node) {
       if (receiver.deaf) continue;
       if (settings_.trace)
         trace(node, "receives {}", test::to_hex(Bytes(frame).first(std::min(frame.size(), kMinFrame))));
-      receiver.host->receive(frame);
+      // The apps look before the flush, which may end a session that this very frame has opened.
+      receiver.host->burst([&] {
+        receiver.host->receive(frame);
+        observe();
+      });
       observe();
     }
   };

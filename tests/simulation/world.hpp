@@ -25,7 +25,6 @@ enum class Season : std::uint8_t {
 struct Machine {
   std::size_t node = 0;
   std::unique_ptr<test::AnyHost> host;
-  bool rebooted = false;  // It is not the first.
   bool running = true;
   bool deaf = false;
   bool mute = false;
