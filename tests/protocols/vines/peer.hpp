@@ -71,6 +71,7 @@ class Conversation : public testing::Test {
   void peer_expects(const std::vector<Long>& packets) {
     seen = us.take_sent();
     std::vector<Long> sent;
+    sent.reserve(seen.size());
     for (const TimedFrame& frame : seen) sent.push_back(long_in(frame.bytes));
     EXPECT_EQ(sent, packets);
   }
