@@ -43,10 +43,9 @@ void corrupt(test::Buffer& frame, Random& random) {
   const std::size_t length_field = packet + (ddp ? 0 : 2);
   const std::size_t checksum_field = packet + (ddp ? 2 : 0);
 
-  // DDP sends the two sums 0 and FFFF alike, so one bit can lead from one to the other.
-  if (random.percent(10) || (ddp && load16(&frame[checksum_field]) == 0xffff)) {
-    return frame.resize(random.below(frame.size()));
-  }
+  // A true sum of FFFF is a blind spot: DDP sends a sum of 0 the same way, and in VINES it means "none".
+  const bool unprotected = link.network() != Network::netware && load16(&frame[checksum_field]) == 0xffff;
+  if (random.percent(10) || unprotected) return frame.resize(random.below(frame.size()));
   const std::size_t at = packet + (random.percent(50) ? random.below(38) : random.below(link.payload.size()));
   if (at != length_field && at != length_field + 1) frame[at] ^= 1U << random.below(8);
 }
