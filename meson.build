@@ -29,9 +29,20 @@ subdir('protocols')
 subdir('mempool')
 subdir('dataplane')
 subdir('control')
-triplane_program = executable('triplane', cli_sources, dependencies: cli_deps, install: true)
+
+# Outside /usr the loader would not know where the libraries are.
+program_rpath = get_option('prefix') == '/usr' ? '' : get_option('prefix') / get_option('libdir')
+triplane_program = executable(
+  'triplane',
+  cli_sources,
+  dependencies: cli_deps,
+  install: true,
+  install_rpath: program_rpath,
+)
+meson.override_find_program('triplane', triplane_program)
 subdir('bench')
 subdir('docs')
+subdir('scripts/packaging')
 if get_option('tests').disable_auto_if(meson.is_subproject()).allowed()
   subdir('tests')
 endif

@@ -1,5 +1,9 @@
 dpdk_dep = declare_dependency(
-  dependencies: dependency('libdpdk', version: '>= 22.11', include_type: 'system'),
+  # DPDK brings a -march of its own, and the last one counts.
+  dependencies: [
+    dependency('libdpdk', version: '>= 22.11', include_type: 'system'),
+    declare_dependency(compile_args: cpu_args),
+  ],
   compile_args: '-DALLOW_EXPERIMENTAL_API',
 )
 numa_dep = dependency('numa')

@@ -37,6 +37,24 @@ quietly() {
   return 1
 }
 
+# Repeats a command until it succeeds, for up to a minute.
+eventually() {
+  local deadline=$((SECONDS + 60))
+  until "$@"; do
+    ((SECONDS < deadline)) || return 1
+    sleep 0.3
+  done
+}
+
+# Ends what this shell left running in the background, the latest first.
+stop_jobs() {
+  local job
+  for job in $(jobs -pr | tac); do
+    kill "$job" 2>/dev/null || continue
+    wait "$job" || true
+  done
+}
+
 # Installs those of the named Debian packages that are missing.
 need_packages() {
   if ! command -v apt-get >/dev/null; then

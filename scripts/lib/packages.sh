@@ -11,3 +11,5 @@ test_packages=("${test_build_packages[@]}" curl iproute2 nftables tcpreplay tsha
 lint_packages=("${test_build_packages[@]}" clang-16 clang-format-16 clang-tidy-16 git shellcheck)
 python_lint_packages=(flake8 mypy)
 fuzz_packages=("${test_build_packages[@]}" clang-16 libclang-rt-16-dev llvm-16)
+deb_packages=("${build_packages[@]}" build-essential debhelper git jq)
+vm_packages=("${build_packages[@]}" busybox-static cpio dpdk iproute2 jq kmod qemu-system-x86 systemd xz-utils)

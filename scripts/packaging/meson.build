@@ -1,0 +1,35 @@
+# What is installed beside the programs, libraries and headers.
+datadir = get_option('datadir')
+
+pkgconfig = import('pkgconfig')
+pkgconfig.generate(triplane_library, description: 'SPX, ADSP and VINES for apps, through the Triplane daemon')
+
+configure_file(
+  input: 'triplane.service.in',
+  output: 'triplane.service',
+  configuration: {'bindir': get_option('prefix') / get_option('bindir')},
+  install_dir: 'lib/systemd/system',
+)
+install_data('triplane-vfio@.service', install_dir: 'lib/systemd/system')
+install_data('triplane.sysusers', rename: 'triplane.conf', install_dir: 'lib/sysusers.d')
+
+completions = datadir / 'bash-completion/completions'
+install_data('triplane.bash', rename: 'triplane', install_dir: completions)
+install_symlink('triplane-bench', pointing_to: 'triplane', install_dir: completions)
+
+install_data('../wireshark/triplane.lua', install_dir: get_option('libdir') / 'wireshark/plugins')
+
+# The configuration is installed only as an example, so that installing again never overwrites the one in use.
+install_subdir(
+  '../../docs',
+  install_dir: datadir / 'doc/triplane',
+  strip_directory: true,
+  exclude_directories: 'man',
+  exclude_files: ['meson.build', 'examples/meson.build'],
+)
+install_man(
+  '../../docs/man/libtriplane.3',
+  '../../docs/man/triplane-bench.1',
+  '../../docs/man/triplane.1',
+  '../../docs/man/triplane.toml.5',
+)
