@@ -128,6 +128,7 @@ TEST_F(AppleTalkAarp, ResolvesOnceForAllWhoAsk) {
   host.receive(aarp(Aarp::response, kPeerMac, kNeighbour, kOurNode, kOurMac));
   for (const NodeAddress node : {kNeighbour, kOurNode, NodeAddress{0, 255}}) host.node().resolve(node, false);
   std::vector<Mac> answers;
+  answers.reserve(host.resolutions.size());
   for (const auto& resolution : host.resolutions) answers.push_back(resolution.route.value_or(Route{}).next_hop);
   EXPECT_EQ(answers, (std::vector{kPeerMac, kPeerMac, kOurMac, kEveryNode}));
 

@@ -66,6 +66,7 @@ TEST_F(WiresharkPlugin, ReadsApplesTraffic) {
 
 TEST_F(WiresharkPlugin, MarksTheDescriptorsThatTheEngineDrops) {
   std::vector<Buffer> frames;
+  frames.reserve(256);
   for (int descriptor = 0; descriptor < 256; ++descriptor) {
     frames.push_back(peer.datagram({static_cast<std::uint8_t>(descriptor)}).frame());
   }

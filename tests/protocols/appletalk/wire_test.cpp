@@ -133,7 +133,9 @@ TEST_F(AppleTalkWire, TsharkDecodesAllThatTheNodeSays) {
   for (const Decoded& row : tshark(frames(), {"aarp.opcode", "ddp.type", "zip.function", "nbp.op", "nbp.type"})) {
     EXPECT_EQ(row.complaints, "") << row.protocols;
     std::string kind;
-    for (const auto& [field, value] : row.fields) kind += value.empty() ? "" : field + "=" + value + " ";
+    for (const auto& [field, value] : row.fields) {
+      if (!value.empty()) kind.append(field).append("=").append(value).append(" ");
+    }
     kinds.insert(kind);
   }
   EXPECT_EQ(kinds,
