@@ -1,0 +1,27 @@
+hand_off_test = files('hand_off_test.cpp')
+test_programs += {
+  'dataplane': {
+    'sources': [
+      files('patch_panel.cpp', 'session_table_test.cpp', 'starvation_test.cpp', 'steering_test.cpp', 'timer_wheel_test.cpp'),
+      hand_off_test,
+    ],
+    'suite': 'unit',
+    'dependencies': [nodes_dep],
+  },
+}
+
+# The rings and the hand-off once more, under ThreadSanitizer, which cannot share a program with another sanitizer and
+# needs a fixed address space layout on recent kernels.
+setarch = find_program('setarch', required: false)
+if get_option('b_sanitize') == 'none' and setarch.found() and cpp.has_link_argument('-fsanitize=thread')
+  threads_test = executable(
+    'threads_test',
+    [hand_off_test, ring_test],
+    dependencies: test_deps + [mapping_dep, threads_dep],
+    cpp_args: '-fsanitize=thread',
+    link_args: '-fsanitize=thread',
+    override_options: ['optimization=0', 'b_lto=false'],
+    build_by_default: false,
+  )
+  test('threads', setarch, args: ['-R', threads_test], suite: 'unit', protocol: 'gtest', timeout: 900)
+endif

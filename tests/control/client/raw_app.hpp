@@ -1,0 +1,42 @@
+// An app without the library, which can write anything that a region or the control socket will hold.
+#pragma once
+
+#include "control/client/app_lane.hpp"
+#include "control/client/control_channel.hpp"
+
+namespace triplane::test {
+
+struct RawApp {
+  // Throws if the daemon does not take it.
+  explicit RawApp(const std::string& socket) : channel(ControlChannel::open(socket).value()) {
+    const std::uint32_t workers =
+        channel.call({.call = Call::attach, .number = layout.buffers}, &descriptors).value().steering.workers;
+    region = Mapping(layout.size * workers, descriptors[0].get());
+    for (std::uint32_t i = 0; i < workers; ++i)
+      lanes.emplace_back(region.data() + i * layout.size, layout, std::move(descriptors[2 + i]));
+  }
+
+  void post(std::size_t lane, const Command& command, const Options& options = {}) {
+    lanes[lane].commands.claim() = command;
+    if (command.has_options()) {
+      for (const Command& slot : std::bit_cast<OptionSlots>(options)) lanes[lane].commands.claim() = slot;
+    }
+    lanes[lane].publish();
+  }
+
+  void ring_doorbells() const {
+    for (const client::AppLane& lane : lanes) eventfd_write(lane.doorbell.get(), 1);
+  }
+
+  [[nodiscard]] bool attached() {
+    return channel.call({.call = Call::unlisten, .number = kMaxEndpoints}).error() != Status::daemon_gone;
+  }
+
+  LaneLayout layout{kLeastBuffers};
+  ControlChannel channel;
+  std::vector<Descriptor> descriptors;  // The region and the wake socket.
+  Mapping region;
+  std::vector<client::AppLane> lanes;
+};
+
+}  // namespace triplane::test

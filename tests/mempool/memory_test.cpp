@@ -1,0 +1,112 @@
+// Slabs, slots, regions and their NUMA placement.
+#include <fcntl.h>
+#include <gtest/gtest.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <numa.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+
+#include <set>
+
+#include "mempool/numa.hpp"
+#include "mempool/region.hpp"
+
+namespace triplane {
+namespace {
+
+TEST(IndexPool, GivesTheWarmestFirstAndStopsAtItsCapacity) {
+  IndexPool pool(3);
+  for (const std::uint32_t expected : {0, 1, 2}) EXPECT_EQ(pool.take(), expected);
+  EXPECT_EQ(pool.take(), std::nullopt);
+  pool.give_back(0);
+  pool.give_back(2);
+  EXPECT_EQ(pool.in_use(), 1U);
+  EXPECT_EQ(pool.take(), 2U);
+  EXPECT_EQ(pool.take(), 0U);
+}
+
+TEST(Fifo, KeepsItsOrderAcrossTheEndOfItsMemory) {
+  Fifo<int> queue(4);
+  queue.push(0);
+  for (int next = 1; next < 20; ++next) {
+    queue.push(next);
+    EXPECT_EQ(queue.pop(), next - 1);
+  }
+  for (const int more : {20, 21, 22}) queue.push(more);
+  EXPECT_TRUE(queue.full());
+}
+
+TEST(SlotPool, FallsBackToALargerClassAndNeverASmaller) {
+  SlotPool pool({1, 1, 0, 0});
+  EXPECT_EQ(pool.take(128), make_slot(0, 0));
+  EXPECT_EQ(pool.take(1), make_slot(1, 0));
+  pool.give_back(make_slot(0, 0));
+  EXPECT_EQ(pool.take(129), std::nullopt);
+}
+
+TEST(LaneLayout, GivesEverySlotItsOwnBytesInsideTheLane) {
+  const LaneLayout layout(kLeastBuffers);
+  std::size_t end = sizeof(LaneHeader);
+  for (const SlotMap& map : {layout.receive, layout.send}) {
+    std::set<std::uint32_t> numbers;
+    for (std::uint32_t size_class = 0; size_class < kSlotClasses; ++size_class) {
+      for (std::uint32_t index = 0; index < map.counts()[size_class]; ++index) {
+        const Slot slot = make_slot(size_class, index);
+        ASSERT_TRUE(map.holds(slot, kSlotSizes[size_class]));
+        ASSERT_FALSE(map.holds(slot, kSlotSizes[size_class] + 1));
+        ASSERT_GE(map.offset(slot), end);
+        end = map.offset(slot) + kSlotSizes[size_class];
+        numbers.insert(map.number(slot));
+      }
+      EXPECT_FALSE(map.holds(make_slot(size_class, map.counts()[size_class])));
+    }
+    EXPECT_FALSE(map.holds(make_slot(kSlotClasses, 0)));
+    EXPECT_EQ(numbers.size(), map.total());
+    EXPECT_LT(*numbers.rbegin(), map.total());
+  }
+  EXPECT_LE(end, layout.size);
+}
+
+TEST(Region, CannotBeResizedOrUnsealed) {
+  const Region region(kLeastBuffers, std::array{kUnknownNode});
+  EXPECT_EQ(ftruncate(region.descriptor(), 4096), -1);
+  EXPECT_EQ(ftruncate(region.descriptor(), static_cast<off_t>(2 * region.layout().size)), -1);
+  EXPECT_EQ(fcntl(region.descriptor(), F_ADD_SEALS, F_SEAL_FUTURE_WRITE), -1);
+}
+
+TEST(Region, PutsEachLaneOnItsNode) {
+  if (numa_available() < 0) GTEST_SKIP() << "this host refuses NUMA calls";
+  const std::array nodes{node_of_cpu(0), node_of_cpu(static_cast<unsigned>(numa_num_configured_cpus() - 1))};
+  const Region region(kLeastBuffers, nodes);
+  for (std::size_t lane = 0; lane < nodes.size(); ++lane) {
+    *region.lane(lane) = 1;
+    EXPECT_EQ(node_of_memory(region.lane(lane)), nodes[lane]);
+  }
+}
+
+// As a container's default filter does.
+bool refuse_numa_calls() {
+  std::array<sock_filter, 5> program{{
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_mbind, 2, 0),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_get_mempolicy, 1, 0),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+  }};
+  const sock_fprog filter{program.size(), program.data()};
+  return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0;
+}
+
+TEST(RegionDeathTest, WorksInSilenceWhereNumaCallsAreRefused) {
+  const auto use_a_region = [] {
+    if (!refuse_numa_calls()) _exit(2);
+    const Region region(kLeastBuffers, std::array{0});
+    *region.lane(0) = 1;
+    _exit(node_of_memory(region.lane(0)) == kUnknownNode ? 0 : 1);
+  };
+  EXPECT_EXIT(use_a_region(), testing::ExitedWithCode(0), "^$");
+}
+
+}  // namespace
+}  // namespace triplane
