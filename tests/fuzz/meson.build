@@ -1,7 +1,8 @@
 # The functions of targets.hpp. scripts/fuzz builds each as fuzz_NAME, and starts it from the files in seeds/NAME.
 fuzz_targets = ['spx', 'adsp', 'spp', 'ipc', 'netware', 'appletalk', 'vines', 'addresses', 'configuration']
-fuzz_sources = files('addresses.cpp', 'configuration.cpp', 'engine_events.cpp', 'node_events.cpp')
-fuzz_deps = [any_host_dep, config_dep]
+fuzz_targets += ['rings', 'control']
+fuzz_sources = files('addresses.cpp', 'app_interface.cpp', 'configuration.cpp', 'engine_events.cpp', 'node_events.cpp')
+fuzz_deps = [any_host_dep, config_dep, daemon_dep, triplane_dep]
 
 fuzz_library = static_library('fuzz', fuzz_sources, dependencies: fuzz_deps, build_by_default: false)
 if cpp.get_id() == 'clang'

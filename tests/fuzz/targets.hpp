@@ -18,6 +18,10 @@ void netware(Bytes input);
 void appletalk(Bytes input);
 void vines(Bytes input);
 
+// An app without the library, against a real node.
+void rings(Bytes input);
+void control(Bytes input);
+
 void addresses(Bytes input);
 void configuration(Bytes input);
 

@@ -1,0 +1,154 @@
+// What an app can put in its rings and on the control socket, against a real node.
+#include <stdexcept>
+
+#include "control/daemon/daemon.hpp"
+#include "dataplane/ring_link.hpp"
+#include "tests/control/client/raw_app.hpp"
+#include "tests/fuzz/targets.hpp"
+
+namespace triplane::fuzz {
+namespace {
+
+// One node for the whole run, with nothing at the other end of its link. Apps reach each other on the node itself.
+LocalNode& fuzzed_node() {
+  struct Bench {
+    Eal eal{{.memory = 256 << 20}};
+    RingLink link;
+    LocalNode node{{.dataplane = {.lcores = {0, 0}, .max_sessions = 1024, .max_adsp_sessions = 1024},
+                    .port = link.end(0),
+                    .control = {.max_apps = 100'000, .max_app_buffers = 1024}}};
+  };
+  static auto* const bench = new Bench;
+  return bench->node;
+}
+
+template <class T>
+T next_item(Bytes& input) {
+  T item{};
+  const std::size_t size = std::min(input.size(), sizeof item);
+  if (size != 0) std::memcpy(static_cast<void*>(&item), input.data(), size);
+  input = input.subspan(size);
+  return item;
+}
+
+// Also lets every worker make a pass.
+void check_the_books() {
+  for (const WorkerSnapshot& worker : fuzzed_node().daemon().dataplane().snapshots()) {
+    for (const LaneSnapshot& lane : worker.lanes) {
+      if (lane.buffers_lent > lane.buffers_set_aside || lane.buffers_set_aside > lane.buffers) {
+        throw std::logic_error("a lane has promised buffers that it does not have");
+      }
+    }
+  }
+}
+
+class RingPlayer {
+ public:
+  RingPlayer() : app_(fuzzed_node().socket_path()) {
+    for (const ProtocolFacts& each : kProtocols) {
+      const auto index = static_cast<std::uint32_t>(index_of(each.protocol));
+      app_.channel.call({.call = Call::listen,
+                         .number = index,
+                         .address = {.socket = 200, .protocol = each.protocol},
+                         .options = {.receive_window = 2}});
+    }
+  }
+
+  // Most steps are close to what the library would do, or the app would be expelled before it got anywhere.
+  void step(Bytes& input) {
+    const auto [kind, pick] = next_item<std::array<std::uint8_t, 2>>(input);
+    const std::size_t lane = pick % app_.lanes.size();
+    if (kind == 0xff) {
+      app_.region.data()[lane * app_.layout.size + next_item<std::uint32_t>(input) % offsetof(LaneHeader, resets)] =
+          pick;
+    } else if (kind == 0xfe) {
+      post(lane, next_item<Command>(input), next_item<Options>(input));
+    } else if (kind % 16 == 0) {
+      read_events(pick % 4 != 0);
+    } else {
+      post_plausible(kind, pick, input);
+    }
+  }
+
+ private:
+  void post(std::size_t lane, const Command& command, const Options& options) {
+    if (app_.lanes[lane].commands.has_room(4)) app_.post(lane, command, options);
+  }
+
+  void post_plausible(std::uint8_t kind, std::uint8_t pick, Bytes& input) {
+    const auto [a, b, c] = next_item<std::array<std::uint8_t, 3>>(input);
+    std::size_t lane = pick % app_.lanes.size();
+    Command command{.op = static_cast<Op>(kind % 16 % 11 + 1),
+                    .flags = b,
+                    .type = c,
+                    .protocol = static_cast<Protocol>(a % 3 + 1),
+                    .value = static_cast<std::uint32_t>(make_slot(1, next_slot_++ % 16)),
+                    .size = static_cast<std::uint16_t>(a * 6),
+                    .socket = 200,
+                    .code = c};
+    if (command.op == Op::send_to) {
+      command.target = 3 + a % 4;
+      command.protocol = kProtocols[command.target].protocol;
+    } else if (command.op != Op::connect && !sessions_.empty()) {
+      const auto& [where, event] = sessions_[pick % sessions_.size()];
+      lane = where;
+      command.target = event.value;
+      command.generation = event.code;
+      if (event.kind == EventKind::request) command.protocol = event.peer.protocol;
+    }
+    post(lane, command, {.flags = b % 4U, .receive_window = c % 4U, .send_window = b / 32U});
+  }
+
+  void read_events(bool release) {
+    check_the_books();
+    for (std::size_t index = 0; index < app_.lanes.size(); ++index) {
+      client::AppLane& lane = app_.lanes[index];
+      for (std::uint32_t left = std::min(lane.events.available(), 64U); left != 0; --left) {
+        const Event event = lane.events.take();
+        if (event.kind == EventKind::request || event.kind == EventKind::placed) sessions_.emplace_back(index, event);
+        if (release && event.kind <= EventKind::attention && lane.releases.has_room())
+          lane.releases.claim() = Slot{event.value};
+      }
+      lane.finish_reading();
+      lane.publish();
+    }
+  }
+
+  test::RawApp app_;
+  std::vector<std::pair<std::size_t, Event>> sessions_;
+  std::uint32_t next_slot_ = 0;
+};
+
+}  // namespace
+
+void target::rings(Bytes input) {
+  RingPlayer player;
+  for (int steps = 0; steps < 200 && !input.empty(); ++steps) player.step(input);
+  check_the_books();
+}
+
+void target::control(Bytes input) {
+  ControlChannel channel = ControlChannel::open(fuzzed_node().socket_path()).value();
+  for (int steps = 0; steps < 16 && !input.empty(); ++steps) {
+    const auto [call, number, protocol, more] = next_item<std::array<std::uint8_t, 4>>(input);
+    Request request{.call = static_cast<Call>(call % 12),
+                    .number = number,
+                    .address = {.socket = more, .protocol = static_cast<Protocol>(protocol % 9)}};
+    if (more % 8 == 1) {
+      const auto text = next_item<std::array<char, 24>>(input);
+      request.text.pack({std::string_view(text.data(), text.size())});
+    } else if (more % 8 == 2) {
+      request.options = next_item<Options>(input);
+    } else if (more % 8 == 3) {
+      request = next_item<Request>(input);
+      request.version = number == 0 ? request.version : kLayoutVersion;
+    }
+    channel.send(request);
+  }
+  // Its answer comes after all of the above have been taken.
+  const auto last = channel.call({.call = Call{}});
+  if (!last && last.error() == Status::no_daemon) throw std::logic_error("the daemon has stopped answering");
+  check_the_books();
+}
+
+}  // namespace triplane::fuzz
