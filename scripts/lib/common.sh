@@ -87,11 +87,12 @@ configure() {
   quietly meson setup "${again[@]}" "$@" "$folder" "$root" || fail "Meson could not set up $folder"
 }
 
-# build_product TARGET [MESON_OPTION...]: an optimised build in build/. Progress goes to standard error.
+# build_product [MESON_OPTION...]: an optimised build in build/. Progress goes to standard error.
 build_product() {
-  local target=$1
-  shift
+  local targets
   need_packages "${build_packages[@]}"
   configure "$root/build" -Dbuildtype=release "$@"
-  ninja -C "$root/build" "$target" >&2
+  # Before Meson 1.7, `all` takes in the tests too.
+  mapfile -t targets < <(ninja -C "$root/build" -t query all | sed -n 's/^    //p' | grep -vE '^(tests/|meson-)')
+  ninja -C "$root/build" "${targets[@]}" >&2
 }
