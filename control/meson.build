@@ -1,4 +1,5 @@
 subdir('client')
+subdir('ecb')
 subdir('config')
 subdir('host')
 subdir('daemon')

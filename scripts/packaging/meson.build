@@ -3,6 +3,7 @@ datadir = get_option('datadir')
 
 pkgconfig = import('pkgconfig')
 pkgconfig.generate(triplane_library, description: 'SPX, ADSP and VINES for apps, through the Triplane daemon')
+pkgconfig.generate(ecb_library, description: 'The SPX calls and event control blocks of NetWare, on Triplane')
 
 configure_file(
   input: 'triplane.service.in',
