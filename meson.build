@@ -41,6 +41,13 @@ triplane_program = executable(
 )
 meson.override_find_program('triplane', triplane_program)
 subdir('bench')
+bench_program = executable(
+  'triplane-bench',
+  link_whole: bench_front,
+  dependencies: measuring_dep,
+  install: true,
+  install_rpath: program_rpath,
+)
 subdir('docs')
 subdir('scripts/packaging')
 if get_option('tests').disable_auto_if(meson.is_subproject()).allowed()

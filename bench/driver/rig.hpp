@@ -1,0 +1,57 @@
+// A real node on a virtual link, with scripted peers on the other end and an app that serves them.
+#pragma once
+
+#include "bench/driver/cores.hpp"
+#include "bench/driver/peers.hpp"
+#include "bench/driver/server.hpp"
+#include "control/daemon/local_node.hpp"
+
+namespace triplane::bench {
+
+// How many messages the driver makes before the worker's turn on their shared core.
+inline constexpr unsigned kBatch = 4 * kBurst;
+// How many it keeps on their way when each has a core.
+inline constexpr unsigned kInFlight = 8 * kBurst;
+
+// A node with the addresses that the dialects call.
+class Target {
+ public:
+  explicit Target(const DataplaneSettings& settings);
+
+  [[nodiscard]] Worker& worker(std::size_t index = 0);
+  [[nodiscard]] const Port& port();
+  [[nodiscard]] Cable cable(unsigned queue = 0);
+  [[nodiscard]] tp_attach_options attachment(std::uint32_t buffers = 0) const {
+    return {.socket_path = node_.socket_path().c_str(), .buffers = buffers};
+  }
+
+ private:
+  RingLink link_;
+  LocalNode node_;
+};
+
+struct Rig {
+  explicit Rig(const Population& who, DataplaneSettings settings = {}, std::uint32_t buffers = 0);
+
+  // Lets the peers and the app handle all that waits for them.
+  void collect();
+  // Opens every connection by its handshake, giving the worker its turns through `work`.
+  void open_all(const std::function<void()>& work);
+  // The worker's passes, until it has nothing to do.
+  void run_worker() {
+    while (worker.step() == Pass::worked) continue;
+  }
+
+  // Wrong messages, lost connections, and messages that did not both arrive and get acknowledged.
+  [[nodiscard]] std::uint64_t errors() const;
+
+  Population population;
+  Target target;
+  Worker& worker;
+  Cable cable;
+  Peers peers;
+  Server server;
+  Rota rota;
+};
+
+}  // namespace triplane::bench

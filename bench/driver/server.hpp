@@ -1,0 +1,60 @@
+// The app that the scripted peers talk to, through libtriplane: it accepts them all and checks what they send.
+#pragma once
+
+#include <triplane/triplane.hpp>
+
+#include "bench/driver/message.hpp"
+#include "bench/driver/population.hpp"
+
+namespace triplane::bench {
+
+class Server {
+ public:
+  Server(const Population& population, const tp_attach_options& attachment);
+
+  // Handles one batch of events, and returns how many.
+  std::size_t poll();
+  // Sends the next message to each of these peers, unless its last one is still in flight.
+  void send(std::span<const std::uint32_t> receivers);
+  void close_on_connect() { close_on_connect_ = true; }
+
+  [[nodiscard]] const Tally& tally() const { return tally_; }
+  [[nodiscard]] std::uint64_t opened() const { return opened_; }
+  [[nodiscard]] std::uint64_t closed() const { return closed_; }
+  // The peers that have connected to this app.
+  [[nodiscard]] std::vector<std::uint32_t> connected() const;
+
+ private:
+  struct End {
+    tp::Handle handle = 0;
+    Checker checker;
+    std::uint32_t messages_sent = 0;
+    bool in_flight = false;
+    bool is_port = false;
+  };
+
+  void take_data(const tp::Event& event);
+  void take_news(const tp::Event& event);
+
+  tp::App app_;
+  std::vector<tp::Listener> listeners_;
+  std::vector<End> ends_;
+  std::uint32_t payload_;
+  bool close_on_connect_ = false;
+  Tally tally_;
+  std::uint64_t opened_ = 0;
+  std::uint64_t closed_ = 0;
+};
+
+// Sends a message that is written in place. False if the app must wait for room.
+bool send_content(tp::App& app, tp::Handle handle, tp_message message, Content content);
+
+// Gives the data of an event to its stream's checker, and counts it.
+inline void check_event(const tp::Event& event, Checker& checker, std::uint32_t stream, std::size_t size,
+                        Tally& tally) {
+  const bool ends = (event.flags & TP_END_OF_MESSAGE) != 0 || event.peer.protocol == TP_IPC;
+  if (!checker.accept(stream, size, {static_cast<const std::uint8_t*>(event.data), event.length}, ends)) ++tally.errors;
+  if (ends) ++tally.received;
+}
+
+}  // namespace triplane::bench

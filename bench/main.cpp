@@ -1,0 +1,98 @@
+// triplane-bench: its arguments, and the choice of rows.
+#include <fmt/format.h>
+
+#include <CLI/CLI.hpp>
+
+#include "bench/report.hpp"
+#include "dataplane/dataplane.hpp"
+#include "dataplane/eal.hpp"
+#include "protocols/common/text.hpp"
+
+namespace triplane::bench {
+namespace {
+
+struct Choices {
+  std::vector<std::string> patterns;
+  bool quick = false;
+  bool json = false;
+  bool list = false;
+  double seconds = 0;
+};
+
+// Whether the name has every word of the pattern.
+bool is_named(const Row& row, const std::string& pattern) {
+  std::istringstream words(pattern);
+  for (std::string word; std::getline(words, word, '/');) {
+    if (fmt::format("/{}/", row.name).find(fmt::format("/{}/", word)) == std::string::npos) return false;
+  }
+  return true;
+}
+
+Rows chosen_rows(const Choices& choices) {
+  Rows rows;
+  add_throughput(rows);
+  if (choices.quick) std::erase_if(rows, [](const Row& row) { return !row.quick; });
+  for (const std::string& pattern : choices.patterns) {
+    if (std::ranges::none_of(rows, [&](const Row& row) { return is_named(row, pattern); })) {
+      throw std::invalid_argument(fmt::format("no row matches '{}'; see --list", pattern));
+    }
+  }
+  std::erase_if(rows, [&](const Row& row) {
+    return !choices.patterns.empty() &&
+           std::ranges::none_of(choices.patterns, [&](const std::string& pattern) { return is_named(row, pattern); });
+  });
+  return rows;
+}
+
+int run_rows(const Choices& choices) {
+  const Rows rows = chosen_rows(choices);
+  if (choices.list) {
+    for (const Row& row : rows) fmt::print("{}\n", row.name);
+    return 0;
+  }
+  const Eal eal({.memory = 2 * Dataplane::memory_needed({.max_adsp_sessions = 1 << 20}, {})});
+  Report report(choices.json, "net_ring, which is virtual and says nothing certain about a NIC");
+  bool failed = false;
+  for (const Row& row : rows) {
+    const Seconds length = choices.seconds != 0 ? Seconds(choices.seconds) : row.length * (choices.quick ? 0.5 : 1);
+    try {
+      report.add(row.table, row.measure(length));
+    } catch (const std::exception& error) {
+      fmt::print(stderr, "triplane-bench: {}: {}\n", row.name, printable(error.what()));
+      failed = true;
+    }
+  }
+  report.finish();
+  return failed || report.has_errors() ? 1 : 0;
+}
+
+int run(int count, char** arguments) {
+  Choices choices;
+  CLI::App parser("Measures Triplane on a virtual link in this process. It needs two idle cores, and no root.",
+                  "triplane-bench");
+  parser.add_option("ROWS", choices.patterns, "Only the rows with all of these words, such as worker/spx or scale");
+  parser.add_flag("--quick", choices.quick, "Only the main throughput rows, in under 45 seconds");
+  parser.add_flag("--json", choices.json, "Print JSON");
+  parser.add_flag("--list", choices.list, "Print the names of the rows, and measure nothing");
+  parser.add_option("--seconds", choices.seconds, "How long to measure each row")->check(CLI::Range(0.001, 1e6));
+  try {
+    parser.parse(count, arguments);
+  } catch (const CLI::Success& request) {
+    return parser.exit(request);
+  } catch (const CLI::ParseError& error) {
+    throw std::invalid_argument(fmt::format("{}; see --help", error.what()));
+  }
+  return run_rows(choices);
+}
+
+}  // namespace
+}  // namespace triplane::bench
+
+int main(int count, char** arguments) {
+  try {
+    return triplane::bench::run(count, arguments);
+  } catch (const std::exception& error) {
+    fmt::print(stderr, "triplane-bench: {}\n", triplane::printable(error.what()));
+    return dynamic_cast<const std::invalid_argument*>(&error) != nullptr ? 2 : 1;
+  }
+}
