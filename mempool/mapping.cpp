@@ -1,5 +1,6 @@
 #include "mempool/mapping.hpp"
 
+#include <fcntl.h>
 #include <sys/mman.h>
 
 #include <algorithm>
@@ -7,6 +8,13 @@
 #include <system_error>
 
 namespace triplane {
+
+Descriptor sealed_file(const char* name, std::size_t size) {
+  Descriptor file(checked(memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING), "cannot create shared memory"));
+  checked(ftruncate(file.get(), static_cast<off_t>(size)), "cannot size shared memory");
+  checked(fcntl(file.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL), "cannot seal shared memory");
+  return file;
+}
 
 Mapping::Mapping(std::size_t size, int fd) {
   size = std::max<std::size_t>(size, 1);

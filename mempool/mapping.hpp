@@ -7,7 +7,13 @@
 #include <type_traits>
 #include <utility>
 
+#include "mempool/descriptor.hpp"
+
 namespace triplane {
+
+// Zeroed memory to share. Its size is sealed, since whoever could shrink it could make a worker fault. Throws
+// std::system_error.
+[[nodiscard]] Descriptor sealed_file(const char* name, std::size_t size);
 
 class Mapping {
  public:

@@ -6,8 +6,9 @@
 
 #include "control/cli/failure.hpp"
 #include "control/cli/setup.hpp"
+#include "control/client/socket_path.hpp"
+#include "control/client/unix_socket.hpp"
 #include "control/config/print.hpp"
-#include "control/host/findings.hpp"
 #include "protocols/common/text.hpp"
 
 namespace triplane::cli {
@@ -33,7 +34,11 @@ class Check final : public Command {
       fmt::print("{}", print_config(config));
       return kExitDone;
     }
-    const auto findings = host::examine(with_socket_path(config), host::Host{});
+    auto findings = examine_host(config);
+    if (const std::string socket = daemon_socket_path(config.control.socket); connect_unix(socket)) {
+      findings.push_back({host::Verdict::warning, "socket", "a daemon is running on " + socket,
+                          "stop it before this one starts, or give --socket another path"});
+    }
     print_finding({host::Verdict::ok, "configuration", "every key and value is valid", ""});
     std::ranges::for_each(findings, print_finding);
     const auto error = std::ranges::find(findings, host::Verdict::error, &host::Finding::verdict);

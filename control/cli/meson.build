@@ -3,5 +3,17 @@ cli_sources = files('failure.cpp', 'main.cpp', 'signals.cpp')
 cli_deps = [dependency('CLI11', include_type: 'system'), protocols_dep]
 
 # The operator's commands.
-cli_sources += files('check.cpp', 'setup.cpp')
-cli_deps += [config_dep, host_dep]
+cli_sources += files(
+  'capture.cpp',
+  'check.cpp',
+  'query.cpp',
+  'run.cpp',
+  'screen.cpp',
+  'sessions.cpp',
+  'setup.cpp',
+  'stats.cpp',
+  'status.cpp',
+  'table.cpp',
+  'top.cpp',
+)
+cli_deps += [config_dep, host_dep, reports_dep]

@@ -1,7 +1,11 @@
 #include "control/cli/setup.hpp"
 
+#include <net/if.h>
+
 #include "control/cli/failure.hpp"
+#include "control/client/socket_path.hpp"
 #include "control/config/load.hpp"
+#include "dataplane/dataplane.hpp"
 
 namespace triplane::cli {
 
@@ -25,9 +29,12 @@ Config Setup::load(const Invocation& invocation) const {
   }
 }
 
-Config with_socket_path(Config config) {
-  if (config.control.socket.empty()) config.control.socket = "/run/triplane/triplane.sock";
-  return config;
+std::vector<host::Finding> examine_host(Config config) {
+  config.control.socket = daemon_socket_path(config.control.socket);
+  // An interface that is missing has no queues to count.
+  const bool present = if_nametoindex(config.port.interface.c_str()) != 0;
+  const std::size_t memory = Dataplane::memory_needed(config.dataplane, present ? config.port : PortSettings{});
+  return host::examine(config, memory, host::Host{});
 }
 
 }  // namespace triplane::cli

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/cli/command.hpp"
-#include "control/config/config.hpp"
+#include "control/host/findings.hpp"
 
 namespace triplane::cli {
 
@@ -17,7 +17,7 @@ class Setup {
   std::string interface_;
 };
 
-// The same with the socket's default path spelt out.
-[[nodiscard]] Config with_socket_path(Config config);
+// What this host has to say to such a daemon.
+[[nodiscard]] std::vector<host::Finding> examine_host(Config config);
 
 }  // namespace triplane::cli

@@ -30,11 +30,14 @@ class ControlChannel {
   Status send(Request request);
   Result<Reply> receive(Deadline deadline, std::vector<Descriptor>* descriptors = nullptr);
 
-  // Puts a JSON question about the daemon itself, and gives the descriptor to read the answer from. The daemon ends an
+  // Puts a question about the daemon itself, and gives the descriptor to read the answer from. The daemon ends an
   // answer that is a stream when this channel closes.
   Result<Descriptor> admin(std::string_view question);
   // The same for an answer that is read whole.
   Result<std::string> report(std::string_view question);
+
+  // Between calls it turns readable only when the daemon has gone.
+  [[nodiscard]] int descriptor() const { return socket_.get(); }
 
  private:
   explicit ControlChannel(Descriptor socket) : socket_(std::move(socket)) {}

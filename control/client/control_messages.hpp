@@ -20,7 +20,7 @@ enum class Call : std::uint32_t {
   lookup,       // The pattern in `text`. Each service is a reply with `more` set.
   echo,         // `number` bytes to the address.
   cancel,       // The look-up or echo that is under way. It has no reply.
-  admin,        // The JSON in `text`. The reply's descriptor holds the answer.
+  admin,        // The question in `text`. The reply's descriptor holds the answer.
 };
 
 inline constexpr std::uint32_t kAnyWorker = 0xffff'ffff;

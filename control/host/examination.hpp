@@ -16,6 +16,7 @@ inline constexpr std::uint64_t kMebibyte = 1U << 20;
 
 struct Examination {
   const Config& config;
+  std::uint64_t memory;
   const Host& host;
   std::vector<Finding> findings;
 
@@ -29,8 +30,6 @@ struct Examination {
 
   // The NUMA node of the port's device, if it has one.
   [[nodiscard]] std::optional<unsigned> port_node() const;
-  // For each node that has workers.
-  [[nodiscard]] std::uint64_t memory_needed() const;
 };
 
 [[nodiscard]] std::string shell_word(std::string_view text);

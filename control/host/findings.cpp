@@ -43,8 +43,8 @@ void Examination::need_device_file(const std::string& path) {
 }
 
 void Examination::need_locked_memory(std::string_view user) {
-  const std::uint64_t mebibytes = memory_needed() / kMebibyte;
-  if (host.may_lock(memory_needed())) return ok("locked memory", fmt::format("{} MiB may be locked", mebibytes));
+  const std::uint64_t mebibytes = memory / kMebibyte;
+  if (host.may_lock(memory)) return ok("locked memory", fmt::format("{} MiB may be locked", mebibytes));
   fail("locked memory", fmt::format("{} pins up to {} MiB, which is over the locked-memory limit", user, mebibytes),
        "sudo prlimit --pid $$ --memlock=unlimited");
 }
@@ -55,8 +55,6 @@ std::optional<unsigned> Examination::port_node() const {
                                                  : "/sys/bus/pci/devices/" + port.pci + "/numa_node");
   return node ? std::optional(static_cast<unsigned>(*node)) : std::nullopt;
 }
-
-std::uint64_t Examination::memory_needed() const { return 256 * kMebibyte; }
 
 std::string shell_word(std::string_view text) {
   const auto is_plain = [](unsigned char letter) {
@@ -69,8 +67,8 @@ std::string shell_word(std::string_view text) {
   return word + '\'';
 }
 
-std::vector<Finding> examine(const Config& config, const Host& host) {
-  Examination exam{config, host, {}};
+std::vector<Finding> examine(const Config& config, std::uint64_t memory, const Host& host) {
+  Examination exam{config, memory, host, {}};
   if (!config.port.pci.empty()) {
     examine_pci(exam);
   } else if (!config.port.interface.empty()) {

@@ -18,7 +18,8 @@ struct Finding {
   std::string remedy;  // A command, or else a change to the configuration. Empty only where all is well.
 };
 
-// `config.control.socket` must be filled in. The texts quote names as they are, so they are not yet safe to print.
-[[nodiscard]] std::vector<Finding> examine(const Config& config, const Host& host);
+// `config.control.socket` must be filled in, and `memory` is what DPDK will need, in bytes.
+// The texts quote names as they are, so they are not yet safe to print.
+[[nodiscard]] std::vector<Finding> examine(const Config& config, std::uint64_t memory, const Host& host);
 
 }  // namespace triplane::host

@@ -17,7 +17,7 @@ void examine_path(Examination& exam) {
     return exam.fail("socket", fmt::format("{} exists and is not a socket", socket), kElsewhere);
   }
 
-  // The daemon makes the folders that are missing.
+  // The daemon makes the last folder if it is missing.
   std::error_code ignored;
   const Host::Path folder = std::filesystem::absolute(socket, ignored).parent_path();
   Host::Path existing = folder;
@@ -25,6 +25,9 @@ void examine_path(Examination& exam) {
 
   if (host.type_of(existing) != file_type::directory) {
     exam.fail("socket", fmt::format("{} is not a folder, so it cannot hold {}", existing.string(), socket), kElsewhere);
+  } else if (host.may_write(existing) && existing != folder && existing != folder.parent_path()) {
+    exam.fail("socket", fmt::format("there is no folder {}", folder.parent_path().string()),
+              fmt::format("mkdir -p {}", shell_word(folder.string())));
   } else if (host.may_write(existing)) {
     exam.ok("socket", fmt::format("{} can be made", socket));
   } else {

@@ -73,7 +73,7 @@ void examine_hugepages(Examination& exam, unsigned node) {
   const Host::Path small = folder / "hugepages-2048kB";
   const std::uint64_t free = host.number(small / "free_hugepages").value_or(0) * 2 * kMebibyte +
                              host.number(folder / "hugepages-1048576kB/free_hugepages").value_or(0) * 1024 * kMebibyte;
-  const std::uint64_t needed = exam.memory_needed();
+  const std::uint64_t needed = exam.memory / worker_nodes(exam).size();
   if (free >= needed) return exam.ok("hugepages", fmt::format("node {} has {} MiB free", node, free / kMebibyte));
   if (exam.config.port.pci.empty()) {
     return exam.ok("hugepages", fmt::format("node {} has too few, and this port needs none", node));

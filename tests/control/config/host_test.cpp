@@ -84,7 +84,7 @@ class HostCheck : public testing::Test {
     Config config = parse_config(text, "t.toml");
     if (config.control.socket.empty()) config.control.socket = "/run/triplane/t.sock";
     std::vector<std::string> lines;
-    for (const Finding& finding : examine(config, host)) {
+    for (const Finding& finding : examine(config, 256U << 20, host)) {
       if (finding.verdict == Verdict::ok) continue;
       lines.push_back((finding.verdict == Verdict::error ? "error: " : "warning: ") + finding.text + " => " +
                       finding.remedy);
@@ -189,6 +189,7 @@ TEST_F(HostCheck, TheSocketNeedsAFolderAndItsGroup) {
   const auto with = [&](const std::string& key) { return problems(kCard + ("control." + key)); };
   EXPECT_THAT(with("socket = '/run/other'"), only("error: /run/other exists and is not a socket", "--socket"));
   EXPECT_THAT(with("socket = '/run/other/s'"), only("error: /run/other is not a folder", "--socket"));
+  EXPECT_THAT(with("socket = '/run/a/b/s'"), only("error: there is no folder /run/a", "mkdir -p /run/a/b"));
   EXPECT_THAT(with("group = 'apps'"), IsEmpty());
   EXPECT_THAT(with("group = 'others'"), only("error: only a member", "usermod -aG others"));
   EXPECT_THAT(with("group = 'none'"), only("error: there is no group", "groupadd --system none"));

@@ -1,0 +1,10 @@
+json_dep = dependency('nlohmann_json', include_type: 'system')
+reports_deps = [daemon_dep, metrics_dep, capture_dep, json_dep]
+reports_dep = declare_dependency(
+  link_with: static_library(
+    'reports',
+    files('captures.cpp', 'json.cpp', 'observer.cpp', 'reporter.cpp'),
+    dependencies: reports_deps,
+  ),
+  dependencies: reports_deps,
+)
