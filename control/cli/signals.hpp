@@ -3,7 +3,7 @@
 
 #include <chrono>
 
-#include "control/cli/descriptor.hpp"
+#include "mempool/descriptor.hpp"
 
 namespace triplane::cli {
 

@@ -1,10 +1,28 @@
-
 test_programs += {
+  'commands': {
+    'sources': files(
+      'bridge_test.cpp',
+      'demo_test.cpp',
+      'endings_test.cpp',
+      'examples_test.cpp',
+      'names_test.cpp',
+      'transfer_test.cpp',
+      'two_nodes.cpp',
+      'wire_test.cpp',
+    ),
+    'suite': 'end_to_end',
+    'dependencies': [end_to_end_dep],
+    'depends': [triplane_program, example_programs],
+    'env': end_to_end_env + {
+      'TRIPLANE_EXAMPLES': meson.project_build_root() / 'docs',
+      'TRIPLANE_WIRESHARK_PLUGIN': meson.project_source_root() / 'scripts/wireshark/triplane.lua',
+    },
+  },
   'operations': {
     'sources': files('operations_test.cpp'),
     'suite': 'end_to_end',
     'dependencies': [end_to_end_dep, channel_dep, json_dep],
-    'env': end_to_end_env,
     'depends': [triplane_program],
+    'env': end_to_end_env,
   },
 }

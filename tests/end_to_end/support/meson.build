@@ -1,7 +1,7 @@
 end_to_end_dep = declare_dependency(
   link_with: static_library(
     'end_to_end_support',
-    files('daemon.cpp', 'files.cpp', 'network.cpp', 'process.cpp'),
+    files('daemon.cpp', 'files.cpp', 'network.cpp', 'process.cpp', 'tcp.cpp'),
     dependencies: [protocols_dep, pcap_dep],
     build_by_default: false,
   ),
