@@ -3,6 +3,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "bench/parts/remote.hpp"
 #include "bench/report.hpp"
 #include "dataplane/dataplane.hpp"
 #include "dataplane/eal.hpp"
@@ -17,6 +18,7 @@ struct Choices {
   bool json = false;
   bool list = false;
   double seconds = 0;
+  Remote remote;
 };
 
 // Whether the name has every word of the pattern.
@@ -30,7 +32,7 @@ bool is_named(const Row& row, const std::string& pattern) {
 
 Rows chosen_rows(const Choices& choices) {
   Rows rows;
-  add_throughput(rows);
+  for (const auto add : {add_throughput, add_round_trips, add_churn, add_bulk, add_steering, add_scale}) add(rows);
   if (choices.quick) std::erase_if(rows, [](const Row& row) { return !row.quick; });
   for (const std::string& pattern : choices.patterns) {
     if (std::ranges::none_of(rows, [&](const Row& row) { return is_named(row, pattern); })) {
@@ -66,15 +68,41 @@ int run_rows(const Choices& choices) {
   return failed || report.has_errors() ? 1 : 0;
 }
 
+int run_remote(const Choices& choices) {
+  const Figures figures = measure_remote(choices.remote, Seconds(choices.seconds != 0 ? choices.seconds : 10));
+  Report report(choices.json, "the running daemon's");
+  report.add("remote", figures);
+  report.finish();
+  return report.has_errors() ? 1 : 0;
+}
+
+// Returns the option that asks for a run against another node.
+CLI::Option* declare_remote(CLI::App& parser, Remote& remote) {
+  CLI::Option* peer =
+      parser.add_option("--peer", remote.address, "The address of `triplane listen --discard` or `--echo`");
+  const std::array others{
+      parser.add_flag("--echo", remote.echo, "The peer echoes: wait for each message, and check it"),
+      parser.add_option("--connections", remote.connections, "Default 1")->check(CLI::Range(1, 60'000)),
+      parser.add_option("--payload", remote.payload, "Bytes in a message; default 64")->check(CLI::Range(1, 65'535)),
+      parser.add_option("--in-flight", remote.in_flight, "Messages on each connection; default 1")
+          ->check(CLI::Range(1, 4096)),
+      parser.add_flag("--fast", remote.fast, "Use large windows and packets, and measured timers"),
+      parser.add_option("--socket", remote.socket, "The daemon's control socket")};
+  for (CLI::Option* option : others) option->needs(peer)->group("Against another node");
+  return peer->group("Against another node");
+}
+
 int run(int count, char** arguments) {
   Choices choices;
   CLI::App parser("Measures Triplane on a virtual link in this process. It needs two idle cores, and no root.",
                   "triplane-bench");
+  parser.set_version_flag("--version", "triplane-bench " TRIPLANE_VERSION);
   parser.add_option("ROWS", choices.patterns, "Only the rows with all of these words, such as worker/spx or scale");
   parser.add_flag("--quick", choices.quick, "Only the main throughput rows, in under 45 seconds");
   parser.add_flag("--json", choices.json, "Print JSON");
   parser.add_flag("--list", choices.list, "Print the names of the rows, and measure nothing");
   parser.add_option("--seconds", choices.seconds, "How long to measure each row")->check(CLI::Range(0.001, 1e6));
+  const CLI::Option* peer = declare_remote(parser, choices.remote)->excludes("ROWS", "--quick", "--list");
   try {
     parser.parse(count, arguments);
   } catch (const CLI::Success& request) {
@@ -82,7 +110,7 @@ int run(int count, char** arguments) {
   } catch (const CLI::ParseError& error) {
     throw std::invalid_argument(fmt::format("{}; see --help", error.what()));
   }
-  return run_rows(choices);
+  return *peer ? run_remote(choices) : run_rows(choices);
 }
 
 }  // namespace

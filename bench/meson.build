@@ -2,11 +2,18 @@ measuring_deps = [daemon_dep, triplane_dep]
 measuring_dep = declare_dependency(
   link_with: static_library(
     'measuring',
+    'driver/callers.cpp',
     'driver/cores.cpp',
     'driver/peers.cpp',
     'driver/rig.cpp',
     'driver/server.cpp',
     'driver/tcp.cpp',
+    'parts/bulk.cpp',
+    'parts/churn.cpp',
+    'parts/remote.cpp',
+    'parts/round_trip.cpp',
+    'parts/scale.cpp',
+    'parts/steering.cpp',
     'parts/throughput.cpp',
     dependencies: measuring_deps,
   ),

@@ -38,7 +38,7 @@ void on_near_core(const std::function<void()>& job) {
 
 FarCore::FarCore(Worker& worker)
     : running_(std::async(std::launch::async, [this, &worker] { take_over(worker, [this] { run(); }); })) {
-  repeat([&worker] { worker.step(); });
+  repeat(stepping(worker));
 }
 
 // An empty turn ends the thread, and the future waits for that.

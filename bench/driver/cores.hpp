@@ -51,4 +51,8 @@ class FarCore {
   std::future<void> running_;
 };
 
+[[nodiscard]] inline FarCore::Turn stepping(Worker& worker) {
+  return [&worker] { worker.step(); };
+}
+
 }  // namespace triplane::bench

@@ -59,7 +59,7 @@ struct SpxDialect {
     using namespace spx;
     std::uint8_t* at = write_link_header(frame, to, peer_mac(half.index), EtherType::ipx, Framing::ethernet_ii);
     netware::write_ipx_header(at, {node(half.index, to), peer(half.index), netware::PacketType::spx});
-    at[field::kControl] = kind == Kind::data   ? kAckRequest | kEndOfMessage
+    at[field::kControl] = kind == Kind::data   ? kAckRequest | spx::kEndOfMessage
                           : kind == Kind::open ? kSystem | kAckRequest
                                                : kSystem;
     at[field::kDatastream] = kind == Kind::close ? kDisconnectAck : 0;
@@ -79,7 +79,7 @@ struct SpxDialect {
                     : packet.has(kSystem)              ? Kind::ack
                                                        : Kind::data,
             .wants_answer = packet.has(kAckRequest),
-            .ends_message = packet.has(kEndOfMessage),
+            .ends_message = packet.has(spx::kEndOfMessage),
             .source_id = packet.source_id(),
             .sequence = load_number(at + field::kSequence),
             .expected = load_number(at + field::kAcknowledge),

@@ -19,6 +19,7 @@ struct Population {
   std::uint32_t payload = 64;
 
   [[nodiscard]] Protocol protocol_of(std::uint32_t index) const { return protocols[index % protocols.size()]; }
+  [[nodiscard]] std::string_view name() const { return protocols.size() == 1 ? facts(protocols[0]).name : "mixed"; }
 };
 
 // Goes round the connections, in an order that no hardware prefetcher can guess from the one in which they opened.

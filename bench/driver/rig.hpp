@@ -35,7 +35,10 @@ struct Rig {
 
   // Lets the peers and the app handle all that waits for them.
   void collect();
-  // Opens every connection by its handshake, giving the worker its turns through `work`.
+  // Opens every connection by its handshake. On the worker's own thread, `work` gives the worker its turns.
+  void open_all() {
+    take_over(worker, [this] { open_all([this] { run_worker(); }); });
+  }
   void open_all(const std::function<void()>& work);
   // The worker's passes, until it has nothing to do.
   void run_worker() {

@@ -26,5 +26,10 @@ struct Row {
 using Rows = std::vector<Row>;
 
 void add_throughput(Rows& rows);
+void add_round_trips(Rows& rows);
+void add_churn(Rows& rows);
+void add_bulk(Rows& rows);
+void add_steering(Rows& rows);
+void add_scale(Rows& rows);
 
 }  // namespace triplane::bench

@@ -19,9 +19,6 @@ struct Load {
 
   [[nodiscard]] std::string_view setup_name() const { return setup == Setup::worker ? "worker" : "end-to-end"; }
   [[nodiscard]] std::string_view way_name() const { return way == Way::receive ? "receive" : "send"; }
-  [[nodiscard]] std::string_view protocol_name() const {
-    return population.protocols.size() == 1 ? facts(population.protocols.front()).name : "mixed";
-  }
 };
 
 // The real thing.
@@ -121,7 +118,7 @@ Figures measure_throughput(const Load& load, Seconds length) {
   Rig rig(load.population);
   Stack stack{rig, load.way};
   Limit limit{rig};
-  take_over(rig.worker, [&] { rig.open_all([&] { rig.run_worker(); }); });
+  rig.open_all();
 
   std::vector<Series> rates;
   std::uint64_t tcp_errors = 0;
@@ -132,7 +129,7 @@ Figures measure_throughput(const Load& load, Seconds length) {
   } else {
     TcpMessages tcp(load.population.connections, load.population.payload, TcpMessages::Answer::one_byte);
     FarCore far(rig.worker);
-    const Contender ours = far.beside([&worker = rig.worker] { worker.step(); }, [&] { return own_core_slice(stack); });
+    const Contender ours = far.beside(stepping(rig.worker), [&] { return own_core_slice(stack); });
     const Contender bare =
         far.beside([port = limit.port] { Limit::swap_addresses(port); }, [&] { return own_core_slice(limit); });
     const Contender kernel = far.beside([&] { tcp.serve(); }, [&] { return tcp.slice(); });
@@ -140,7 +137,7 @@ Figures measure_throughput(const Load& load, Seconds length) {
     tcp_errors = tcp.errors();
   }
 
-  Figures figures{{"setup", load.setup_name()},         {"protocol", load.protocol_name()},
+  Figures figures{{"setup", load.setup_name()},         {"protocol", load.population.name()},
                   {"direction", load.way_name()},       {"connections", load.population.connections},
                   {"payload", load.population.payload}, {"messages", stack.sender().sent},
                   {"messages_per_s", median(rates[0])}, {"limit_ratio", median_ratio(rates[0], rates[1])}};
@@ -160,7 +157,7 @@ std::uint32_t full_payload(Protocol protocol) {
 void add_throughput(Rows& rows) {
   const auto add = [&](std::string_view table, const Load& load, bool quick) {
     rows.push_back({table,
-                    fmt::format("{}/{}/{}/{}/{}", load.setup_name(), load.protocol_name(), load.way_name(),
+                    fmt::format("{}/{}/{}/{}/{}", load.setup_name(), load.population.name(), load.way_name(),
                                 load.population.connections, load.population.payload),
                     Seconds(load.setup == Setup::worker ? 1.5 : 3),
                     [load](Seconds length) { return measure_throughput(load, length); }, quick});
