@@ -79,6 +79,8 @@ class Arrivals {
   // The key is looked up again because an earlier packet of this burst may have opened the session.
   [[gnu::noinline]] static void look_further(Host<E>& host, Staged& staged) {
     if (staged.by_id && E::kKeying != Keying::socket_pair) return on_stray(host, staged.packet);
+    // A second reply to an open, behind the one that set the session moving, is no stranger's.
+    if (staged.session != nullptr && staged.session->moving) return host.drop(Drop::wrong_state);
     const PeerKey key = peer_key(staged.packet, host.station());
     const std::uint32_t owner = host.context.steering.worker_for_key(E::kKeying, key);
     if (owner != host.context.worker) return hand_off(host.context, owner, *staged.frame, true);

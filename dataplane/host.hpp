@@ -138,6 +138,9 @@ class Host {
   }
 
   void elect(State& state, NodeAddress /*the node is in the key*/) { table.elect(session_of(state)); }
+  [[nodiscard]] State* incumbent(State& state, NodeAddress /*likewise*/) const {
+    return table.elected_for(session_of(state).key);
+  }
   void retire(State& state) { table.retire(session_of(state)); }
 
   // ---- The app ----

@@ -134,6 +134,7 @@ concept EngineHost = requires(H& host, State& state, Chunk& chunk, Held& held, B
   // peer_node: ports send through this session if no other is elected for the node; or no longer do.
   host.elect(state, NodeAddress{});
   host.retire(state);
+  { host.incumbent(state, NodeAddress{}) } -> std::same_as<State*>;  // The elected one, or null.
 
   // How many more deliveries are sure to succeed. It falls only by delivering; `on_room` follows when it rises.
   { host.room(state) } -> std::same_as<std::uint32_t>;

@@ -6,18 +6,18 @@
 namespace triplane {
 
 enum class Status : std::uint8_t {
-#define STATUS(name, number, text) name = (number),
+#define TRIPLANE_STATUS(name, number, text) name = (number),
 #include "protocols/common/status.def"
-#undef STATUS
+#undef TRIPLANE_STATUS
 };
 
 [[nodiscard]] constexpr const char* explain(Status status) {
   switch (status) {
-#define STATUS(name, number, text) \
-  case Status::name:               \
+#define TRIPLANE_STATUS(name, number, text) \
+  case Status::name:                        \
     return text;
 #include "protocols/common/status.def"
-#undef STATUS
+#undef TRIPLANE_STATUS
   }
   return "unknown error";
 }

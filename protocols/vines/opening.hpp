@@ -61,10 +61,6 @@ void initialise_for(H& host, S& state, IpProtocol protocol, const Segment& opene
   if (!route.neighbour) ask_for_route(host, state, false);
 }
 
-[[nodiscard]] inline bool is_opener(const Segment& segment) {
-  return segment.destination_id == 0 && segment.type == PacketType::data;
-}
-
 // Counts a packet that has no connection, and tells its sender so.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void turn_away(H& host, IpProtocol protocol, const Segment& stray, Drop reason) {

@@ -74,6 +74,10 @@ struct Segment {
 
 inline std::uint16_t local_id(const Segment& segment) { return segment.destination_id; }
 
+[[nodiscard]] inline bool is_opener(const Segment& segment) {
+  return segment.destination_id == 0 && segment.type == PacketType::data;
+}
+
 // Takes the fields of a long header, which the caller has made sure is all there.
 [[gnu::always_inline]] inline void read_long_header(const std::uint8_t* at, Segment& segment) {
   segment.source_port = load16(at + offset::kSourcePort);

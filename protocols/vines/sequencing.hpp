@@ -19,9 +19,9 @@ template <EngineHost H>
   }
   if (segment.destination_id != 0) [[likely]] {
     connection.confirmed = true;
-  } else if (connection.confirmed) {
-    // A peer that knows our ID can only be repeating its first packets. When it would have given those up, this is a
-    // peer that has restarted and drawn the same ID, and our answer would pass for the acknowledgment of new data.
+  } else if (connection.confirmed || (is_opener(segment) && segment.sequence <= connection.last_received)) {
+    // The peer can only be repeating its first packets. When it would have given those up, this is a peer that has
+    // restarted and drawn the same ID, and our answer would pass for the acknowledgment of new data.
     if (host.now() - connection.heard_at <= connection.retry_span()) return true;
     host.drop(Drop::wrong_state);
     return false;
@@ -56,7 +56,11 @@ template <EngineHost H, HalfConnection S>
 [[gnu::cold, gnu::noinline]] void reject_out_of_sequence(H& host, S& state, const Segment& segment) {
   const bool duplicate = segment.sequence <= state.last_received;
   host.drop(duplicate ? Drop::duplicate : Drop::out_of_order);
-  if (duplicate) ++state.recovery.duplicates;
+  if (duplicate) {
+    ++state.recovery.duplicates;
+    // A peer that repeats itself through another router has found that the first is dead.
+    if (!segment.way_back().neighbour) state.header.set_next_hop(segment.sender);
+  }
   const bool probed = probe(host, state, segment.sequence);
   if (duplicate && !probed && segment.has(kAckAtOnce)) acknowledge_now(host, state);
 }

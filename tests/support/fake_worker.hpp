@@ -23,6 +23,11 @@ class CheckedHost : public HostLedger {
     return Admitted<State>{new ((*session)->storage.get()) State{}, (*session)->opening.local_id};
   }
 
+  [[nodiscard]] State* incumbent(State& /*state*/, NodeAddress node) const {
+    const Session* session = elected(node);
+    return session == nullptr ? nullptr : &state_of(*session);
+  }
+
   [[nodiscard]] static State& state_of(const Session& session) {
     require(session.alive(), "the test used a session that is gone");
     return *std::launder(reinterpret_cast<State*>(session.storage.get()));

@@ -50,11 +50,19 @@ template <EngineHost H>
   }
 }
 
+// A peer that repeats itself or probes through another router has found that the first is dead.
+[[gnu::cold]] inline void follow_peer(State& state, const Packet& packet) {
+  const bool unanswered = packet.kind == Kind::data ? packet.first_byte < state.receive_sequence : packet.wants_ack();
+  if (unanswered) state.envelope.set_next_hop(packet.via);
+}
+
 template <EngineHost H>
 void on_packet(H& host, State& state, const Packet& packet) {
   if (is_open_dialog(packet.kind)) return on_open_packet(host, state, packet);
   if (state.stage != Stage::open) return on_packet_before_open(host, state, packet);
   note_heard(host, state);
+  if (packet.via != state.envelope.next_hop()) [[unlikely]]
+    follow_peer(state, packet);
 
   if (packet.kind == Kind::data) {
     take_acknowledgment(host, state, packet);

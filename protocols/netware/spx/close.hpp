@@ -57,8 +57,9 @@ void refuse(H& host, State& state, Refusal /*how*/) {
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_disconnect(H& host, State& state, const Packet& packet) {
-  const bool cut_short = packet.sequence() > state.next_expected;
-  const Sequence acknowledge = cut_short ? state.next_expected : state.next_expected + 1;
+  // A system packet's sequence number means nothing.
+  const bool cut_short = !packet.has(kSystem) && packet.sequence() > state.next_expected;
+  const Sequence acknowledge = cut_short ? state.next_expected : packet.sequence() + 1;
   emit_last_word(host, state.header, {0, kDisconnectAck, Sequence{}, acknowledge, state.allocation});
   if (cut_short) return finish(host, state, Status::peer_aborted);
   finish(host, state, state.stage == Stage::disconnecting ? Status::ok : Status::peer_closed);

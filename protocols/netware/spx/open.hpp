@@ -35,6 +35,8 @@ void call(H& host, State& state, const Route& route) {
 template <EngineHost H>
 void reroute(H& host, State& state, const Route& route) {
   if (state.stage == Stage::calling && route.framing_guessed) state.guessing = state.sweeping = true;
+  // With no router to be found, the node guesses that the peer is a neighbour. This connection knows better.
+  if (state.is_established() && state.header.is_routed() && route.neighbour) return;
   if (route.next_hop == state.header.next_hop() || !change_route(state, route, host.station())) return;
   state.route_ticks = route.cost;
   const bool retrying = state.retries != 0;

@@ -55,7 +55,13 @@ void retransmit(H& host, State& state) {
   host.defer(state);
 }
 
-// A closed window uses up no retries: the watchdog alone decides whether the peer is still there.
+// Without the watchdog, a peer behind a closed window gets as long as its retries or its abort timer would give it.
+[[nodiscard]] inline bool has_ignored_window_probes(const State& state, Instant now) {
+  const Millis patience = std::max(state.settings.abort_timeout, state.settings.retry_limit * longest_timeout(state));
+  return !state.settings.watchdog && state.window_probes > 2 && now >= state.last_heard + patience;
+}
+
+// A closed window uses up no retries for as long as the peer answers.
 template <EngineHost H>
 void probe_window(H& host, State& state) {
   if (state.has_packets_in_flight()) begin_repair(state);
@@ -70,6 +76,7 @@ void probe_window(H& host, State& state) {
 template <EngineHost H>
 [[nodiscard]] bool on_retry_timer(H& host, State& state) {
   if (!state.queue.empty() && (state.is_peer_window_closed() || !state.has_packets_in_flight())) {
+    if (has_ignored_window_probes(state, host.now())) return false;
     probe_window(host, state);
     return true;
   }

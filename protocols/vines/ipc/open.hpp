@@ -31,6 +31,9 @@ void on_stray(H& host, const Packet& packet) {
   vines::initialise_for(host, state, vines::IpProtocol::ipc, packet, admitted->local_id);
   state.phase = Phase::open;
   state.passive = true;
+  // A peer that opens another connection may have restarted, and forgotten the one that our ports send through.
+  State* incumbent = host.incumbent(state, packet.source.node());
+  if (incumbent != nullptr && incumbent->queue.empty()) host.retire(*incumbent);
   host.elect(state, packet.source.node());
   host.wake_by(state, host.now() + vines::guess::kOpeningPatience);
   on_data(host, state, packet);

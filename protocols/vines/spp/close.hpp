@@ -14,14 +14,32 @@ void report_end(H& host, State& state, Status status) {
   host.closed(state, status);
 }
 
+// How long the record of a closed connection stays, if it stays at all.
+[[nodiscard]] inline Duration linger_time(const State& state) {
+  return state.retry_span() + (state.owes_farewell ? kKeepAlive : Duration{});
+}
+
 // A peer that has never heard from us may still repeat its opener. If the app has had that data, the record stays for
 // as long, so that it does not get it again on a new connection.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void finish(H& host, State& state, Status status) {
   report_end(host, state, status);
-  if (state.confirmed || !state.opener_had_data) return host.destroy(state);
+  if (!state.owes_farewell && (state.confirmed || !state.opener_had_data)) return host.destroy(state);
   state.waiting_since = host.now();
-  host.wake_by(state, host.now() + state.retry_span());
+  host.wake_by(state, host.now() + linger_time(state));
+}
+
+// Any packet for a connection that has gone draws a disconnect. It is an orderly one if the close was, and the peer has
+// sent nothing new since.
+template <EngineHost H>
+void on_packet_after_close(H& host, State& state, const Packet& packet) {
+  const bool missed_farewell = state.owes_farewell && packet.destination_id != 0 &&
+                               packet.notice == vines::Notice::none && packet.type != PacketType::disconnect &&
+                               packet.sequence <= state.last_received;
+  if (!missed_farewell) return vines::turn_away(host, vines::IpProtocol::spp, packet, Drop::no_listener);
+  host.drop(Drop::wrong_state);
+  if (!vines::emit_control(host, state, PacketType::disconnect, 0, state.offered_window.value()))
+    host.drop(Drop::no_mbuf);
 }
 
 template <EngineHost H>
@@ -46,6 +64,7 @@ template <EngineHost H>
       !vines::emit_control(host, state, PacketType::disconnect, 0, window)) {
     return host.defer(state);
   }
+  state.owes_farewell = state.recovery.retransmissions != 0 || state.recovery.has_probed;
   finish(host, state, Status::ok);
 }
 
@@ -64,9 +83,9 @@ template <EngineHost H>
   if (packet.destination_id == 0 && state.phase != Phase::requested) return host.drop(Drop::wrong_state);
   state.confirmed = true;
   if (state.phase == Phase::opening) return finish(host, state, Status::refused);
-  const bool orderly = state.phase == Phase::open && state.queue.empty() &&
-                       !packet.has(vines::guess::kAbortiveDisconnectControl) &&
-                       packet.sequence - state.last_received <= vines::guess::kDisconnectSequenceSlack;
+  const bool orderly =
+      state.phase == Phase::open && state.queue.empty() && !packet.has(vines::guess::kAbortiveDisconnectControl) &&
+      packet.sequence.within(state.last_received, state.last_received + vines::guess::kDisconnectSequenceSlack);
   finish(host, state, orderly ? Status::peer_closed : Status::peer_aborted);
 }
 

@@ -39,8 +39,7 @@ template <EngineHost H>
   const bool window_query = packet.has(vines::kAckAtOnce);
   if (window_query) vines::acknowledge_now(host, state);
   if (packet.sequence != state.last_received) vines::probe(host, state, packet.sequence);
-  if (window_query) return;
-  note_trouble(state, host.now());
+  if (!window_query) note_trouble(state, host.now());
   vines::obey_probe(host, state, packet.acknowledgment);
 }
 
@@ -48,7 +47,7 @@ template <EngineHost H>
 template <EngineHost H>
 [[nodiscard, gnu::cold, gnu::noinline]] bool on_unusual(H& host, State& state, const Packet& packet) {
   if (state.phase == Phase::closed) {
-    vines::turn_away(host, vines::IpProtocol::spp, packet, Drop::no_listener);
+    on_packet_after_close(host, state, packet);
   } else if (packet.notice != vines::Notice::none) {
     if (const auto failure = vines::take_notice(host, state, packet)) finish(host, state, *failure);
   } else if (packet.type == PacketType::disconnect) {

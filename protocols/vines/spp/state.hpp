@@ -27,6 +27,7 @@ struct State : vines::Connection {
   bool stalled : 1 = false;  // Data waits for the peer's window, with nothing in flight to bring an answer.
   bool window_query_due : 1 = false;
   bool opener_had_data : 1 = false;
+  bool owes_farewell : 1 = false;  // It closed in order over a lossy path, so its disconnect may not have arrived.
   std::uint8_t window_queries = 0;
   Held* opener = nullptr;  // Its data, until the app accepts.
   vines::Recovery recovery;
@@ -54,8 +55,10 @@ inline PeerKey peer_key(const Packet& packet, const Station& us) {
 }
 
 inline bool owns(const State& state, const Packet& packet, const Station& /*us*/) {
-  return vines::is_from_peer(state, packet) && packet.source_port == state.header.remote_port() &&
-         packet.destination_port == state.header.local_port();
+  // Once a packet has both IDs, its ports no longer count.
+  return vines::is_from_peer(state, packet) &&
+         (packet.destination_id != 0 ||
+          (packet.source_port == state.header.remote_port() && packet.destination_port == state.header.local_port()));
 }
 
 inline SessionInfo describe(const State& state) {

@@ -36,7 +36,7 @@ void on_timer(H& host, State& state) {
     return host.now() >= deadline;
   };
   if (state.phase == Phase::closed) {
-    if (has_passed(state.waiting_since + state.retry_span())) host.destroy(state);
+    if (has_passed(state.waiting_since + linger_time(state))) host.destroy(state);
     return;
   }
   if (state.phase == Phase::requested) {

@@ -139,6 +139,15 @@ TEST_F(ApplePeer, AnswersARepeatedRequestWithAnAckAlone) {
   peer.expects_nothing();
 }
 
+TEST_F(ApplePeer, IsFollowedWhenItRepeatsItselfThroughAnotherRouter) {
+  const Peer rerouted(us, kPeer, Mac{0x0200'0000'00a2});
+  establish();
+  rerouted.sends(data({.first = 0}, "a"));
+  peer.expects(ack({.next = 1}));
+  rerouted.sends(data({.first = 0}, "a"));
+  rerouted.expects(ack({.next = 1}));
+}
+
 TEST_F(ApplePeer, IsMatchedByOurConnIdAndSocket) {
   const Peer other(us, {1, 10, 201});
   us.connect();

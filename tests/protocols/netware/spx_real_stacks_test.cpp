@@ -45,7 +45,18 @@ TEST(SpxRealStacks, ADisconnectIsKnownByItsTypeAlone) {
   }
 }
 
-TEST(SpxRealStacks, SoIsItsAck) {
+TEST(SpxRealStacks, ADisconnectMayRepeatTheLastNumberOrAsASystemPacketHaveAny) {
+  for (const Says& says : {Says{.sequence = 0}, Says{.sequence = 77, .control = 0xc0}}) {
+    auto [us, peer] = established();
+    peer.sends(data({.sequence = 0}, "a"));
+    peer.expects(ack({.next = 1}));
+    peer.sends(disconnect(says));
+    peer.expects(disconnect_ack({.next = *says.sequence + 1}));
+    EXPECT_EQ(us.end(), Status::peer_closed);
+  }
+}
+
+TEST(SpxRealStacks, ADisconnectAckIsKnownByItsTypeAlone) {
   for (const Says& answer : {disconnect_ack({.next = 1}), disconnect_ack({.sequence = 77, .next = 0}),
                              disconnect_ack({.control = 0x80}), ack({.next = 1})}) {
     auto [us, peer] = established();

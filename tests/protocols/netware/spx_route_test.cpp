@@ -100,6 +100,14 @@ TEST(SpxRoute, WithNoNewOneTheRestOfTheRetriesAreUsed) {
   EXPECT_EQ(us.end(), Status::timed_out);
 }
 
+TEST(SpxRoute, AGuessThatThePeerIsANeighbourDoesNotReplaceItsRouter) {
+  auto [us, peer] = established_afar(kUnwatched);
+  us.host.default_route = Route{.next_hop = kPeerMac, .framing_guessed = true};
+  us.send("a");
+  us.wait(2min);
+  EXPECT_EQ(IpxFrame::read(us.host.sent.back().bytes).to_mac, kFirstRouter);
+}
+
 TEST(SpxRoute, RoutersThatTakeTurnsCannotKeepADeadConnection) {
   auto [us, peer] = established_afar(kUnwatched);
   us.send("a");

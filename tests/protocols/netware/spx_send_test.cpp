@@ -54,6 +54,11 @@ TEST(SpxSend, T8AsksAboutAClosedWindowEvenWithoutTheWatchdog) {
   auto [us, peer] = established({.options = kUnwatched, .peer_allocation = 0xffff});
   us.send("hello");
   for (const int delay : {750, 1500, 3000, 5000, 5000}) peer.expects_after(delay * 1ms, ack_request());
+  peer.allocation = 0xffff;
+  peer.stays_alive_for(10min, ack());
+  EXPECT_FALSE(us.end());
+  us.wait(1min);
+  EXPECT_EQ(us.end(), Status::timed_out);
 }
 
 TEST(SpxSend, T8APeerThatTakesItsWindowBackIsObeyed) {

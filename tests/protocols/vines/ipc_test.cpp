@@ -175,11 +175,39 @@ TEST_F(Ipc, AQuietConnectionTurnsIdleWakesAndEnds) {
 }
 
 TEST_F(Ipc, WhenBothOpenAtOnceBothWorkAndWeSendOnOne) {
-  establish();
+  const Send& first = send("a");
+  us.sent.clear();
   peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0, 6);
   peer_expects({{kAck, 0, 0, 1}});
   EXPECT_EQ(ids_seen(), std::pair(4, 6));
+  peer_sends({kAck, 0, 0, 1});
+  EXPECT_EQ(first.status, Status::ok);
   EXPECT_EQ(send("b").session, &us.sessions[0]);
+}
+
+TEST_F(Ipc, ARestartedPeerIsAnsweredOnItsNewConnection) {
+  establish();
+  peer_sends({kData, kWhole, 1, 0, 1, "x"}, 0, 6);
+  send("b");
+  peer_expects({{kData, kWhole | kAtOnce, 1, 1, 1, "b"}});
+  EXPECT_EQ(ids_seen(), std::pair(4, 6));
+}
+
+TEST_F(Ipc, ARestartedPeerWithTheSameCidIsNotToldThatItsMessageArrived) {
+  peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0);
+  peer_expects({{kAck, 0, 0, 1}});
+  us.advance(5s);
+  peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "y"}, 0);
+  peer_expects({});
+}
+
+TEST_F(Ipc, APeerThatHasDisconnectedMayUseItsCidAgainAtOnce) {
+  peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0);
+  peer_expects({{kAck, 0, 0, 1}});
+  peer_sends({kDisconnect, 0, 1});
+  peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "y"}, 0);
+  peer_expects({{kAck, 0, 0, 1}});
+  EXPECT_EQ(ids_seen(), std::pair(4, 5));
 }
 
 TEST_F(Ipc, ARestartedPeersDisconnectFreesTheWayForANewConnection) {

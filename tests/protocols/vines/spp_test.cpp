@@ -147,6 +147,50 @@ TEST_F(Spp, ADisconnectNeedsBothIdsAndIsNotAnswered) {
   peer_expects({});
 }
 
+TEST_F(Spp, ADisconnectFromAPeerThatHasForgottenWhatItSentIsAnAbort) {
+  const Session& session = received_through(9);
+  peer_sends({kDisconnect, 0, 0, 1});
+  EXPECT_EQ(session.end, Status::peer_aborted);
+}
+
+TEST_F(Spp, OnALossyPathALostDisconnectIsRepeatedForThePeersKeepAlive) {
+  Session& session = connect();
+  us.send(session, "a");
+  us.close(session);
+  us.advance(400ms);
+  peer_sends({kAck, kAtOnce, 0, 2, 6});
+  us.advance(30s);
+  us.sent.clear();
+  peer_sends({kAck, kAtOnce, 0, 2, 6});
+  peer_expects({{kDisconnect, 0, 2, 0, 4}});
+  peer_sends({kData, kAtOnce, 1, 2, 6, "too late"});
+  peer_expects({{kDisconnect, kAbort, 2}});
+  us.advance(1min);
+  EXPECT_EQ(us.live_sessions(), 0U);
+}
+
+TEST_F(Spp, AProbeThatAsksForAnAckStillBringsWhatIsMissing) {
+  Session& session = connect();
+  us.send(session, "a");
+  us.sent.clear();
+  peer_sends({kProbe, kAtOnce, 0, 1, 5});
+  peer_expects({{kData, kBegin | kAtOnce, 2, 0, 4, "a"}});
+}
+
+TEST_F(Spp, BothIdsFindAConnectionWhateverThePorts) {
+  const Session& session = connect();
+  us.receive(ip_frame(2, "0000 0000 01 60 0005 0003 0001 0001 0005 78"));
+  EXPECT_EQ(session.text(), "x");
+}
+
+TEST_F(Spp, AReceiverFollowsAPeerThatRepeatsItselfThroughAnotherRouter) {
+  received_through(1);
+  Buffer repeat = ip_frame(2, "00fb 00fa 01 80 0005 0003 0001 0001 0005 78", 0x0e);
+  store48(&repeat[6], 0x0200'0000'00a2);
+  us.receive(repeat);
+  EXPECT_EQ(load48(us.sent.at(0).bytes.data()), 0x0200'0000'00a2U);
+}
+
 TEST_F(Spp, AnIcpExceptionEndsTheConnection) {
   const Session& session = us.connect(kTheirPort);
   peer_expects({{kData, kAtOnce, 1, 0, 4}});
