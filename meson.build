@@ -4,7 +4,15 @@ project(
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>= 1.0',
-  default_options: ['c_std=c11', 'cpp_std=c++20', 'warning_level=2', 'buildtype=release'],
+  default_options: [
+    'c_std=c11',
+    'cpp_std=c++20',
+    'warning_level=2',
+    'buildtype=release',
+    # Library headers take longer to compile than our own files, and joined files also inline into each other.
+    'unity=on',
+    'unity_size=20',
+  ],
 )
 
 cpp = meson.get_compiler('cpp')
@@ -16,6 +24,12 @@ add_project_arguments(
   '-DTRIPLANE_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp',
 )
+
+# GCC 12 sees an overflow in fmt::join that cannot happen.
+add_project_arguments(cpp.get_id() == 'gcc' ? ['-Wno-stringop-overflow'] : [], language: 'cpp')
+
+# For code that no packet or message passes through, which takes far longer to optimise than to run.
+cold_code = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
 cpu_args = get_option('native') ? ['-march=native'] : []
 add_project_arguments(cpu_args, language: 'cpp')
@@ -36,6 +50,7 @@ triplane_program = executable(
   'triplane',
   cli_sources,
   dependencies: cli_deps,
+  override_options: cold_code,
   install: true,
   install_rpath: program_rpath,
 )

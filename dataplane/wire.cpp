@@ -120,7 +120,9 @@ void Wire::drop_batch(Drop reason) {
 
 void Wire::add_tag(rte_mbuf* frame) const {
   constexpr std::size_t kAddresses = 12;
-  auto* bytes = reinterpret_cast<std::uint8_t*>(rte_pktmbuf_prepend(frame, kVlanTag));
+  frame->data_off -= kVlanTag;
+  frame->pkt_len = frame->data_len += kVlanTag;
+  auto* bytes = rte_pktmbuf_mtod(frame, std::uint8_t*);
   std::memmove(bytes, bytes + kVlanTag, kAddresses);
   store16(bytes + kAddresses, static_cast<std::uint16_t>(EtherType::vlan));
   store16(bytes + kAddresses + 2, vlan_);

@@ -140,7 +140,6 @@ class Demo final : public Command {
     Loop loop;
     const Eal eal{NodePair::eal_settings({}, {})};
     NodePair nodes{{}, {}};
-    nodes.wait_until_ready();
     DemoNode from{loop, nodes[0].socket_path()};
     DemoNode to{loop, nodes[1].socket_path()};
 

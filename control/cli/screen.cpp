@@ -92,9 +92,8 @@ bool Screen::show(std::string page) {
 }
 
 bool Screen::wait(std::chrono::milliseconds interval) {
-  using Clock = std::chrono::steady_clock;
-  const auto until = Clock::now() + interval;
-  for (auto now = Clock::now(); now < until; now = Clock::now()) {
+  const auto until = std::chrono::steady_clock::now() + interval;
+  for (auto now = until - interval; now < until; now = std::chrono::steady_clock::now()) {
     std::array<pollfd, 2> waits{{{signals_.get(), POLLIN, 0}, {keyboard_ ? STDIN_FILENO : -1, POLLIN, 0}}};
     poll(waits.data(), waits.size(),
          static_cast<int>(std::chrono::ceil<std::chrono::milliseconds>(until - now).count()));

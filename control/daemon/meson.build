@@ -11,6 +11,6 @@ daemon_sources = files(
 )
 daemon_deps = [dataplane_dep, channel_dep]
 daemon_dep = declare_dependency(
-  link_with: static_library('daemon', daemon_sources, dependencies: daemon_deps),
+  link_with: static_library('daemon', daemon_sources, dependencies: daemon_deps, override_options: cold_code),
   dependencies: daemon_deps,
 )

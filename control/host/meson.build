@@ -3,6 +3,7 @@ host_dep = declare_dependency(
     'host',
     files('findings.cpp', 'host.cpp', 'interface.cpp', 'pci.cpp', 'socket.cpp', 'workers.cpp'),
     dependencies: config_dep,
+    override_options: cold_code,
   ),
   dependencies: config_dep,
 )

@@ -18,6 +18,13 @@ test_programs += {
       'TRIPLANE_WIRESHARK_PLUGIN': meson.project_source_root() / 'scripts/wireshark/triplane.lua',
     },
   },
+  'faults': {
+    'sources': files('hostile_app_test.cpp', 'process_faults_test.cpp', 'soak_test.cpp'),
+    'suite': 'end_to_end',
+    'dependencies': [end_to_end_dep, nodes_dep],
+    'depends': [triplane_program],
+    'env': end_to_end_env,
+  },
   'operations': {
     'sources': files('operations_test.cpp'),
     'suite': 'end_to_end',

@@ -92,9 +92,9 @@ class PortApps : public Apps {
         .body = random_.bytes(size),
         .promised = world_.storm().gentle || world_.season() == Season::calm,
     });
-    test::Buffer payload(kNumberSize + size);
+    test::Buffer payload(kNumberSize);
     store32(payload.data(), number);
-    store_bytes(payload.data() + kNumberSize, message.body);
+    std::ranges::copy(message.body, std::back_inserter(payload));
     world_.trace(from, "writes message {}: {} bytes for port {:x} of node {}", number, payload.size(), port, to);
     const Chunk details{.from_socket = message.from.socket, .message_length = random_.percent(20)};
     message.send = &message.sender->host->send_to(world_.address(to, port), payload, details);

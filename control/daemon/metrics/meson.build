@@ -4,6 +4,7 @@ metrics_dep = declare_dependency(
     'metrics',
     files('endpoint.cpp', 'http.cpp', 'metric.cpp', 'prometheus.cpp', 'table.cpp', 'telemetry.cpp'),
     dependencies: [metrics_deps, dependency('cpp-httplib', include_type: 'system')],
+    override_options: cold_code,
   ),
   dependencies: metrics_deps,
 )

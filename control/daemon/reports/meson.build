@@ -5,6 +5,7 @@ reports_dep = declare_dependency(
     'reports',
     files('captures.cpp', 'json.cpp', 'observer.cpp', 'reporter.cpp'),
     dependencies: reports_deps,
+    override_options: cold_code,
   ),
   dependencies: reports_deps,
 )
