@@ -47,7 +47,8 @@ std::uint64_t random_seed() {
 }  // namespace
 
 std::size_t Dataplane::memory_needed(const DataplaneSettings& settings, const PortSettings& port) {
-  constexpr std::size_t kPerBuffer = 2560;
+  // Without hugepages DPDK gives each buffer a page of its own.
+  constexpr std::size_t kPerBuffer = 4096;
   constexpr std::size_t kForDrivers = 24 << 20;
   const unsigned workers = worker_count(settings);
   std::vector<int> nodes;

@@ -106,7 +106,10 @@ TEST_F(EcbConnection, EachListeningEcbTakesOneCallerAndALaterCallerWaitsForTheNe
   peer_calls();
   EXPECT_EQ(early.outcome(), SPX_OK);
   const Link waiting{.peer = peer_calls()};
-  ASSERT_TRUE(eventually([&] { return peer_info(waiting).retransmissions != 0; }));
+  ASSERT_TRUE(eventually([&] {
+    tp_event event;
+    return tp_poll(peer_, &event, sizeof event, 1, 0) == 0 && peer_info(waiting).retransmissions != 0;
+  }));
   EXPECT_EQ(listening(second).outcome(), SPX_OK);
   EXPECT_NE(first, second);
 }
