@@ -52,7 +52,7 @@ int run_rows(const Choices& choices) {
     for (const Row& row : rows) fmt::print("{}\n", row.name);
     return 0;
   }
-  const Eal eal({.memory = 2 * Dataplane::memory_needed({.max_adsp_sessions = 1 << 20}, {})});
+  const Eal eal({.memory = 2 * Dataplane::memory_needed({}, {})});
   Report report(choices.json, "net_ring, which is virtual and says nothing certain about a NIC");
   bool failed = false;
   for (const Row& row : rows) {

@@ -6,7 +6,7 @@
 namespace triplane {
 
 // Passes a frame to its owner, and clears its place in the burst. One that does not fit is still ours to free.
-inline void hand_off(Context& context, std::uint32_t owner, rte_mbuf*& frame, bool by_peer) {
+[[gnu::noinline]] inline void hand_off(Context& context, std::uint32_t owner, rte_mbuf*& frame, bool by_peer) {
   if (context.post.to_worker(owner, Parcel{frame, by_peer})) {
     ++context.counters[Counter::frames_handed_off];
     frame = nullptr;
@@ -29,7 +29,7 @@ class Arrivals {
       if (owner != context.worker) return hand_off(context, owner, frame, false);
       Session* session = host.table.by_id(id);
       prefetch(session);
-      staged_[count_++] = {packet, session, &frame, true};
+      stage(packet, session, frame, true);
       return;
     }
     const PeerKey key = peer_key(packet, host.station());
@@ -37,13 +37,18 @@ class Arrivals {
       const std::uint32_t owner = context.steering.worker_for_key(E::kKeying, key);
       if (owner != context.worker) return hand_off(context, owner, frame, by_peer);
     }
-    keys_[key_count_++] = key;
-    staged_[count_++] = {packet, nullptr, &frame, false};
+    const Signature signature = host.table.signature(key);
+    host.table.index().prefetch(signature);
+    keyed_[keyed_count_++] = {signature, count_};
+    stage(packet, nullptr, frame, false);
   }
 
-  void run(Host<E>& host) {
-    if (count_ == 0) return;
-    if (key_count_ != 0) look_up_keys(host);
+  [[nodiscard]] bool empty() const { return count_ == 0; }
+
+  [[gnu::noinline, gnu::flatten]] void run(Host<E>& host) {
+    for (const Keyed& keyed : std::span(keyed_.data(), std::exchange(keyed_count_, 0))) {
+      prefetch(staged_[keyed.staged].session = host.table.at(host.table.index().guess(keyed.signature)));
+    }
     for (Staged& staged : std::span(staged_.data(), std::exchange(count_, 0))) {
       if (is_owner(host, staged.session, staged.packet)) [[likely]] {
         on_packet(host, host.state_of(*staged.session), staged.packet);
@@ -61,26 +66,26 @@ class Arrivals {
     bool by_id;
   };
 
+  struct Keyed {
+    Signature signature;
+    std::uint32_t staged;
+  };
+
+  // Constructed and not assigned, which lets the compiler store each field straight from its register.
+  [[gnu::always_inline]] void stage(const Packet& packet, Session* session, rte_mbuf*& frame, bool by_id) {
+    new (&staged_[count_++]) Staged{packet, session, &frame, by_id};
+  }
+
   [[gnu::always_inline]] static bool is_owner(Host<E>& host, Session* session, const Packet& packet) {
     return session != nullptr && session->live && owns(std::as_const(host.state_of(*session)), packet, host.station());
   }
 
-  void look_up_keys(Host<E>& host) {
-    std::array<Session*, kBurst> found;
-    host.table.index().find({keys_.data(), std::exchange(key_count_, 0)}, found.data());
-    Session** next = found.data();
-    for (Staged& staged : std::span(staged_.data(), count_)) {
-      if (staged.by_id) continue;
-      staged.session = *next++;
-      prefetch(staged.session);
-    }
-  }
-
-  // The key is looked up again because an earlier packet of this burst may have opened the session.
+  // The key is looked up in full: the guess may be wrong, or an earlier packet of this burst may have opened the
+  // session.
   [[gnu::noinline]] static void look_further(Host<E>& host, Staged& staged) {
     if (staged.by_id && E::kKeying != Keying::socket_pair) return on_stray(host, staged.packet);
     // A second reply to an open, behind the one that set the session moving, is no stranger's.
-    if (staged.session != nullptr && staged.session->moving) return host.drop(Drop::wrong_state);
+    if (staged.by_id && staged.session != nullptr && staged.session->moving) return host.drop(Drop::wrong_state);
     const PeerKey key = peer_key(staged.packet, host.station());
     const std::uint32_t owner = host.context.steering.worker_for_key(E::kKeying, key);
     if (owner != host.context.worker) return hand_off(host.context, owner, *staged.frame, true);
@@ -89,11 +94,10 @@ class Arrivals {
     on_stray(host, staged.packet);
   }
 
-  static_assert(kBurst <= PeerIndex::kMaxBulk);
   std::uint32_t count_ = 0;
-  std::uint32_t key_count_ = 0;
+  std::uint32_t keyed_count_ = 0;
   std::array<Staged, kBurst> staged_;
-  std::array<PeerKey, kBurst> keys_;
+  std::array<Keyed, kBurst> keyed_;
 };
 
 }  // namespace triplane

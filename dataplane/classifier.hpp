@@ -18,14 +18,16 @@ namespace triplane {
   return std::nullopt;
 }
 
+[[gnu::noinline]] inline void pass_to_control(Context& context, const rte_mbuf* frame) {
+  if (!context.post.to_control(bytes_of(frame))) ++context.counters[Drop::control_full];
+}
+
 // The sink that a network's `classify` is given. It clears `frame` if that goes to another worker.
 template <class Layer>
 struct Dispatch {
   void drop(Drop reason) { ++context.counters[reason]; }
 
-  [[gnu::noinline]] void to_node() {
-    if (!context.post.to_control(bytes_of(frame))) drop(Drop::control_full);
-  }
+  void to_node() { pass_to_control(context, frame); }
 
   template <class E>
   [[gnu::always_inline]] void to_engine(const typename E::Packet& packet) {

@@ -30,13 +30,12 @@ template <class E>
   send(host, host.state_of(*session), *chunk);
 }
 
-// The session through which ports send to a node, opened if there is none.
+// Opens the session through which ports send to a node.
 template <class E>
-[[nodiscard]] tl::expected<Session*, Status> shared_session(Host<E>& host, Address remote, const Options& options) {
+[[nodiscard, gnu::noinline]] tl::expected<Session*, Status> open_shared_session(Host<E>& host, Address remote,
+                                                                                const Options& options) {
   remote.socket = 0;
   const PeerKey key = host.key_for(remote, 0);
-  if (Session* elected = host.table.elected_for(key)) [[likely]]
-    return elected;
   if (!host.station().up) return tl::unexpected(Status::network_down);
   // The library picked the worker from an address of ours that has changed since.
   if (host.context.steering.worker_for_key(E::kKeying, key) != host.context.worker)
@@ -44,10 +43,7 @@ template <class E>
 
   auto* entry = host.table.create(key, host.now());
   if (entry == nullptr) return tl::unexpected(Status::limit);
-  if (!host.table.elect(*entry)) {
-    host.destroy(*entry);
-    return tl::unexpected(Status::limit);
-  }
+  host.table.elect(*entry);
   open(host, entry->state(), Opening{remote, 0, entry->head().id}, options);
   return entry;
 }
@@ -58,17 +54,22 @@ void send_from_port(Host<E>& host, Lane& lane, const Command& command) {
   if (chunk == nullptr) return;
   const Endpoint& port = lane.endpoint(command.target % kMaxEndpoints);
   Status status = check_message(E::kProtocol, chunk->size, chunk->type, chunk->attention, chunk->code);
-  if (!is_destination(command.address())) status = Status::bad_address;
+  if (!is_destination({command.node, command.network, command.socket, E::kProtocol})) status = Status::bad_address;
   if (port.lane == nullptr || port.protocol != E::kProtocol) status = Status::bad_handle;
   if (status != Status::ok) return host.context.finish_send(*chunk, status);
 
-  const auto session = shared_session(host, destination_of(host, command), port.options);
-  if (!session) return host.context.finish_send(*chunk, session.error());
+  const Address remote = destination_of(host, command);
+  Session* session = host.table.elected_for(host.key_for(remote, 0));
+  if (session == nullptr) [[unlikely]] {
+    const auto opened = open_shared_session(host, remote, port.options);
+    if (!opened) return host.context.finish_send(*chunk, opened.error());
+    session = *opened;
+  }
   chunk->from_socket = port.socket;
   chunk->to_socket = command.socket;
   chunk->checksum = port.options.has(Option::checksum);
   chunk->message_length = port.options.has(Option::message_length);
-  send(host, host.state_of(**session), *chunk);
+  send(host, host.state_of(*session), *chunk);
 }
 
 template <class E>
@@ -131,6 +132,16 @@ template <class E>
     start_connection(host, lane, command, options);
   } else if (Session* session = named_session(host, lane, command.target, command.generation)) {
     steer_connection(host, *session, command, options);
+  }
+}
+
+template <class E>
+[[gnu::always_inline]] inline void prefetch_target(Host<E>& host, const Command& command) {
+  if constexpr (facts(E::kProtocol).connected) {
+    prefetch(host.table.at(command.target));
+  } else if (const Session* session = host.table.likely_elected_for(host.key_for(command.address(), 0))) {
+    prefetch_to_read(&session->key);
+    prefetch(session);
   }
 }
 

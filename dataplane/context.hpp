@@ -27,27 +27,32 @@ struct Context {
     return endpoints[index_of(protocol) << 16 | socket];
   }
 
-  void learn(Network network, NodeAddress node, const Route& route) {
+  [[gnu::noinline]] void learn(Network network, NodeAddress node, const Route& route) {
     if (routes(network).saw(node, route, now)) post.to_control({.network = network, .node = node, .learned = route});
   }
 
-  [[gnu::always_inline]] bool lend(Account& account, Bytes payload, const Event& event) {
-    if (account.room() == 0 || !account.lane->lend(account, payload, event)) return false;
+  // Null if the app has no room.
+  [[gnu::always_inline]] Event* lend(Account& account, EventKind kind, Bytes payload) {
+    Event* event = account.room() == 0 ? nullptr : account.lane->lend(account, kind, payload);
+    if (event == nullptr) [[unlikely]]
+      return nullptr;
     ++counters[Counter::messages_delivered];
     counters[Counter::message_bytes_delivered] += payload.size();
-    return true;
+    return event;
   }
 
   [[gnu::always_inline]] Status deliver_to_port(Protocol protocol, const Datagram& datagram) {
     Endpoint* port = endpoint(protocol, datagram.to_socket);
     if (port == nullptr) return Status::no_port;
-    const Event event{
-        .kind = EventKind::datagram,
-        .flags = static_cast<std::uint8_t>(kEndOfMessage | (datagram.broadcast ? kBroadcast : 0)),
-        .type = datagram.type,
-        .peer = {datagram.from.node, datagram.from.network, datagram.from.socket, protocol},
-    };
-    return lend(*port, datagram.payload, event) ? Status::ok : Status::no_room;
+    Event* event = lend(*port, EventKind::datagram, datagram.payload);
+    if (event == nullptr) return Status::no_room;
+    event->flags = kEndOfMessage | (datagram.broadcast ? kBroadcast : 0);
+    event->type = datagram.type;
+    event->peer.node = datagram.from.node;
+    event->peer.network = datagram.from.network;
+    event->peer.socket = datagram.from.socket;
+    event->peer.protocol = protocol;
+    return Status::ok;
   }
 
   void finish_send(Send& send, Status status) {

@@ -4,7 +4,6 @@
 
 #include <random>
 
-#include "dataplane/peer_index.hpp"
 #include "mempool/numa.hpp"
 
 namespace triplane {
@@ -50,18 +49,12 @@ std::size_t Dataplane::memory_needed(const DataplaneSettings& settings, const Po
   // Without hugepages DPDK gives each buffer a page of its own.
   constexpr std::size_t kPerBuffer = 4096;
   constexpr std::size_t kForDrivers = 24 << 20;
-  const unsigned workers = worker_count(settings);
   std::vector<int> nodes;
   for (const unsigned cpu : settings.lcores) nodes.push_back(node_of_cpu(cpu));
   std::ranges::sort(nodes);
   const std::size_t pools = std::max<std::ptrdiff_t>(std::unique(nodes.begin(), nodes.end()) - nodes.begin(), 1);
 
-  std::size_t bytes = kForDrivers + pools * pool_size(settings, port) * kPerBuffer;
-  for (const ProtocolFacts& protocol : kProtocols) {
-    const std::uint32_t keys = table_capacity(settings, protocol.protocol, workers) * (protocol.connected ? 1 : 2);
-    bytes += workers * PeerIndex::bytes_for(keys);
-  }
-  return bytes;
+  return kForDrivers + pools * pool_size(settings, port) * kPerBuffer;
 }
 
 Dataplane::Dataplane(const DataplaneSettings& settings, const PortSettings& port)

@@ -90,7 +90,7 @@ template <class E>
 
 // Stops after a bounded number of sessions or frames, and returns how many sessions it served.
 template <class E>
-unsigned run_deferred(Host<E>& host) {
+[[gnu::noinline, gnu::flatten]] unsigned run_deferred(Host<E>& host) {
   constexpr std::uint32_t kBudget = 4 * kBurst;
   const std::uint32_t count = std::min(host.deferred.size(), kBudget);
   const std::uint32_t written = host.context.wire.written();

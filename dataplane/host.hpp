@@ -56,7 +56,7 @@ class Host {
     context.wheel.arm_by(session_of(state), tick_at(std::clamp(time, now(), now() + 24h) + 999us));
   }
 
-  void resolve(State& state, NodeAddress node, bool afresh) {
+  [[gnu::noinline]] void resolve(State& state, NodeAddress node, bool afresh) {
     Session& session = session_of(state);
     if (session.route_asked && !afresh) return;
     session.route_node = node.node;
@@ -66,11 +66,12 @@ class Host {
     defer(state);
   }
 
-  void learn(NodeAddress node, const Route& route) { context.learn(kNetwork, node, route); }
+  [[gnu::noinline]] void learn(NodeAddress node, const Route& route) { context.learn(kNetwork, node, route); }
 
   // ---- A session's life ----
 
-  [[nodiscard]] tl::expected<Admitted<State>, Drop> admit(const PeerKey& key, Address remote, std::uint16_t socket) {
+  [[nodiscard, gnu::noinline]] tl::expected<Admitted<State>, Drop> admit(const PeerKey& key, Address remote,
+                                                                         std::uint16_t socket) {
     remote.protocol = E::kProtocol;
     Endpoint* listener = nullptr;
     if constexpr (E::kKeying != Keying::peer_node) {
@@ -94,7 +95,7 @@ class Host {
     return Admitted<State>{entry, session.id};
   }
 
-  void opened(State& state) {
+  [[gnu::noinline]] void opened(State& state) {
     Session& session = session_of(state);
     count(Counter::connections_opened);
     if (session.lane == nullptr || session.stage != Stage::opening) return;
@@ -104,7 +105,7 @@ class Host {
         {.kind = EventKind::connected, .tag = session.tag, .size = info.max_payload, .peer = info.remote});
   }
 
-  void closed(State& state, Status status) {
+  [[gnu::noinline]] void closed(State& state, Status status) {
     Session& session = session_of(state);
     if (session.lane == nullptr) return;
     const bool orderly = status == Status::ok || status == Status::peer_closed;
@@ -118,7 +119,7 @@ class Host {
   }
 
   // The place is freed with the deferred work, because this burst may still point at it.
-  void destroy(State& state) {
+  [[gnu::noinline]] void destroy(State& state) {
     Session& session = session_of(state);
     closed(state, Status::aborted);
     context.wheel.cancel(session);
@@ -128,7 +129,7 @@ class Host {
     defer(state);
   }
 
-  void move(State& state, const Address& remote) {
+  [[gnu::noinline]] void move(State& state, const Address& remote) {
     Session& session = session_of(state);
     table.remove_from_index(session);
     session.key = key_for(remote, session.key.detail);
@@ -154,12 +155,12 @@ class Host {
 
   [[gnu::always_inline]] bool deliver(State& state, Bytes payload, Marks marks) {
     Session& session = session_of(state);
-    const Event event{.kind = EventKind::data,
-                      .flags = marks.end_of_message ? kEndOfMessage : std::uint8_t{},
-                      .type = marks.type,
-                      .code = static_cast<std::uint16_t>(session.resets)};
-    if (session.grant == 0 || !context.lend(session, payload, event)) [[unlikely]]
+    Event* event = session.grant == 0 ? nullptr : context.lend(session, EventKind::data, payload);
+    if (event == nullptr) [[unlikely]]
       return false;
+    event->flags = marks.end_of_message ? kEndOfMessage : 0;
+    event->type = marks.type;
+    event->code = session.resets;
     if (session.grant != Session::kNoGrantNeeded) --session.grant;
     session.bytes_received += payload.size();
     return true;

@@ -74,7 +74,9 @@ void Lane::rebalance(Account& account) {
 
 bool Lane::lend_attention(Account& account, std::uint16_t code, Bytes payload) {
   if (account.attention_lent || set_aside_ == layout_.buffers) return false;
-  if (!lend(account, payload, {.kind = EventKind::attention, .code = code})) return false;
+  Event* event = lend(account, EventKind::attention, payload);
+  if (event == nullptr) return false;
+  event->code = code;
   account.attention_lent = true;
   ++set_aside_;
   return true;
@@ -84,13 +86,9 @@ void Lane::note_reset(Session& session) {
   header().resets[index_of(session.tag)].store(session.resets, std::memory_order_relaxed);
 }
 
-void Lane::post_late(const Event& event) {
-  if (life() != Life::serving) return;
-  if (backlog_.full()) {
-    expel("it keeps asking and reads no answers");
-  } else {
-    backlog_.push(event);
-  }
+Event& Lane::claim_late() {
+  if (backlog_.full()) expel("it keeps asking and reads no answers");
+  return life() == Life::serving ? backlog_.push({}) : unread_;
 }
 
 void Lane::drain_backlog() {

@@ -44,19 +44,23 @@ class Lane {
   void close_account(Account& account);
   static void set_wanted(Account& account, std::uint32_t wanted);
 
-  // Copies the payload into a buffer and posts the event with it. The caller has checked the account's room.
-  [[gnu::always_inline]] bool lend(Account& account, Bytes payload, Event event) {
-    const auto slot = free_.take(payload.size());
-    if (!slot) [[unlikely]]
-      return false;
-    store_bytes(memory_ + layout_.receive.offset(*slot), payload);
-    loans_[layout_.receive.number(*slot)] = {&account, account.generation, event.kind == EventKind::attention};
-    if (event.kind != EventKind::attention) ++account.lent;
-    event.tag = account.tag;
-    event.value = static_cast<std::uint32_t>(*slot);
-    event.size = static_cast<std::uint16_t>(payload.size());
-    post(event);
-    return true;
+  // Copies the payload into a buffer and posts an event for it, which the caller may add to. Null if there is no
+  // buffer. The caller has checked the account's room.
+  [[gnu::always_inline]] Event* lend(Account& account, EventKind kind, Bytes payload) {
+    return free_.take(
+        payload.size(), [&](std::uint32_t size_class, std::uint32_t index) __attribute__((always_inline)) {
+          Loan& loan = loans_[layout_.receive.number(size_class, index)];
+          loan.account = &account;
+          loan.generation = account.generation;
+          loan.attention = kind == EventKind::attention;
+          if (kind != EventKind::attention) ++account.lent;
+          Event& event = post(kind);
+          event.tag = account.tag;
+          event.value = static_cast<std::uint32_t>(make_slot(size_class, index));
+          event.size = static_cast<std::uint16_t>(payload.size());
+          store_bytes(memory_ + layout_.receive.offset(size_class, index), payload);
+          return &event;
+        });
   }
 
   bool lend_attention(Account& account, std::uint16_t code, Bytes payload);
@@ -86,8 +90,8 @@ class Lane {
 
   void prefetch_send(Slot slot) const {
     if (!layout_.send.holds(slot)) return;
-    __builtin_prefetch(memory_ + layout_.send.offset(slot));
-    __builtin_prefetch(&sends_[layout_.send.number(slot)], 1);
+    prefetch_to_read(memory_ + layout_.send.offset(slot));
+    prefetch_to_write(&sends_[layout_.send.number(slot)]);
   }
 
   // Takes over the command's slot. Null, with the app expelled, if it had no right to offer that.
@@ -99,38 +103,42 @@ class Lane {
     }
     ++sends_out_;
     std::uint32_t& high_water = sends_high_water_[class_of(slot)];
-    high_water = std::max(high_water, index_of(slot) + 1);
+    if (index_of(slot) >= high_water) [[unlikely]]
+      high_water = index_of(slot) + 1;
     Send& send = sends_[layout_.send.number(slot)];
-    send = {{.data = memory_ + layout_.send.offset(slot),
-             .size = command.size,
-             .code = command.code,
-             .type = command.type,
-             .end_of_message = (command.flags & kEndOfMessage) != 0,
-             .attention = (command.flags & kAttention) != 0},
-            this,
-            slot};
+    std::memset(static_cast<void*>(&send), 0, sizeof send);
+    send.data = memory_ + layout_.send.offset(slot);
+    send.size = command.size;
+    send.code = command.code;
+    send.type = command.type;
+    send.end_of_message = (command.flags & kEndOfMessage) != 0;
+    send.attention = (command.flags & kAttention) != 0;
+    send.lane = this;
+    send.slot = slot;
     return &send;
   }
 
   void finish_send(Send& send, Status status) {
     send.lane = nullptr;
     --sends_out_;
-    post({.kind = EventKind::sent,
-          .status = status,
-          .value = static_cast<std::uint32_t>(send.slot),
-          .size = status == Status::ok ? send.size : send.acknowledged,
-          .code = send.code});
+    Event& event = post(EventKind::sent);
+    event.status = status;
+    event.value = static_cast<std::uint32_t>(send.slot);
+    event.size = status == Status::ok ? send.size : send.acknowledged;
+    event.code = send.code;
   }
 
   // ---- Events. One that does not fit the ring waits in private memory, so none is ever lost. ----
 
-  [[gnu::always_inline]] void post(const Event& event) {
-    if (backlog_.empty() && events_.has_room()) [[likely]] {
-      events_.claim() = event;
-    } else {
-      post_late(event);
-    }
+  // A blank event, to be filled in place: one that was copied would have to wait for the stores of its fields.
+  [[gnu::always_inline]] Event& post(EventKind kind) {
+    Event& event = __builtin_expect(backlog_.empty() && events_.has_room(), true) ? events_.claim() : claim_late();
+    std::memset(static_cast<void*>(&event), 0, sizeof event);
+    event.kind = kind;
+    return event;
   }
+
+  void post(const Event& event) { post(event.kind) = event; }
 
   // While the app is this far behind, nothing that a peer can repeat without limit is posted.
   [[nodiscard]] bool backlogged() const { return !backlog_.empty(); }
@@ -207,7 +215,7 @@ class Lane {
   }
 
   void rebalance(Account& account);
-  [[gnu::cold]] void post_late(const Event& event);
+  [[gnu::cold]] Event& claim_late();
   [[gnu::cold]] void drain_backlog();
   [[gnu::cold]] void wake_app() const;
 
@@ -217,6 +225,7 @@ class Lane {
   RingReader<Slot> releases_;
   RingWriter<Event> events_;
   Fifo<Event> backlog_;
+  Event unread_;  // Where events go once nobody will read them.
   SlotPool free_;
   LazyArray<Loan> loans_;
   LazyArray<Send> sends_;

@@ -64,13 +64,13 @@ unsigned Loop::receive_frames() {
 }
 
 // Frames that are straight from the port have no `by_peer`.
-void Loop::run_burst(std::span<rte_mbuf*> frames, const bool* by_peer) {
+[[gnu::noinline, gnu::flatten]] void Loop::run_burst(std::span<rte_mbuf*> frames, const bool* by_peer) {
   Context& context = *context_;
   std::uint64_t bytes = 0;
-  for (const rte_mbuf* frame : frames) __builtin_prefetch(frame, 1);
+  for (const rte_mbuf* frame : frames) prefetch_to_write(frame);
   for (const rte_mbuf* frame : frames) {
-    __builtin_prefetch(bytes_of(frame).data(), 1);
-    __builtin_prefetch(bytes_of(frame).data() + 64);
+    prefetch_to_write(bytes_of(frame).data());
+    prefetch_to_read(bytes_of(frame).data() + 64);
     bytes += frame->pkt_len;
   }
   const bool from_port = by_peer == nullptr;
@@ -96,14 +96,14 @@ void Loop::run_burst(std::span<rte_mbuf*> frames, const bool* by_peer) {
   }
 
   transports_->for_each([]<class E>(Transport<E>& transport) {
-    if constexpr (Receives<E>) transport.arrivals.run(transport);
+    if constexpr (Receives<E>) {
+      if (!transport.arrivals.empty()) transport.arrivals.run(transport);
+    }
   });
-  for (rte_mbuf* frame : frames) {
-    if (frame != nullptr) context.wire.recycle(frame);
-  }
+  context.wire.recycle(frames);
 }
 
-unsigned Loop::serve_lanes() {
+[[gnu::flatten]] unsigned Loop::serve_lanes() {
   unsigned work = 0;
   // Backwards, because a lane that has wound down leaves the list.
   for (std::size_t i = lanes_.size(); i-- != 0;) {
@@ -127,7 +127,7 @@ unsigned Loop::serve_lanes() {
   return work;
 }
 
-unsigned Loop::serve_commands(Lane& lane) {
+[[gnu::noinline, gnu::flatten]] unsigned Loop::serve_commands(Lane& lane) {
   const std::uint32_t waiting = lane.commands_waiting();
   if (waiting == 0) return 0;
   RingReader<Command>& ring = lane.commands();
@@ -137,7 +137,7 @@ unsigned Loop::serve_commands(Lane& lane) {
   for (std::uint32_t i = 0; i < budget; ++i) {
     const Command& command = ring.peek(i);
     lane.prefetch_send(Slot{command.value});
-    transports_->with(command.protocol, [&](auto& host) { prefetch(host.table.at(command.target)); });
+    transports_->with(command.protocol, [&](auto& host) { prefetch_target(host, command); });
   }
 
   std::uint32_t taken = 0;

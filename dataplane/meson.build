@@ -1,4 +1,14 @@
 dataplane_deps = [mempool_dep, threads_dep, cpp.find_library('rte_net_ring')]
+
+# The packet path is compiled apart, so that the optimiser's budget for inlining goes to it alone.
+# It works on a few small fields at a time, which vector registers only slow down.
+packet_path = static_library(
+  'packet_path',
+  'loop.cpp',
+  cpp_args: cpp.get_supported_arguments('-fno-tree-slp-vectorize', '-fno-plt'),
+  dependencies: dataplane_deps,
+)
+
 dataplane_dep = declare_dependency(
   link_with: static_library(
     'dataplane',
@@ -9,14 +19,13 @@ dataplane_dep = declare_dependency(
     'idler.cpp',
     'kernel_link.cpp',
     'lane.cpp',
-    'loop.cpp',
     'loop_control.cpp',
     'loop_reports.cpp',
-    'peer_index.cpp',
     'port.cpp',
     'ring_link.cpp',
     'wire.cpp',
     'worker.cpp',
+    link_whole: packet_path,
     dependencies: dataplane_deps,
   ),
   dependencies: dataplane_deps,

@@ -1,40 +1,71 @@
-// Finds sessions by peer key, in a DPDK cuckoo hash that is fed the steering's seeded hash.
+// Finds a session's place from the hash of its key: open addressing, at most half full, one cache line a look-up.
 #pragma once
 
-#include <memory>
-#include <span>
+#include <bit>
 
-#include "dataplane/session.hpp"
-#include "dataplane/steering.hpp"
-
-struct rte_hash;
+#include "mempool/mapping.hpp"
+#include "mempool/prefetch.hpp"
 
 namespace triplane {
 
+// The low half of the steering's seeded hash, so a peer cannot aim its keys at one run of cells.
+enum class Signature : std::uint32_t {};
+
 class PeerIndex {
  public:
-  static constexpr std::size_t kMaxBulk = 64;
+  static constexpr std::uint32_t kNowhere = 0xffff'ffff;
 
-  // Throws std::runtime_error.
-  PeerIndex(std::uint32_t capacity, const Steering& steering, int node);
+  // It never holds more than `capacity` places.
+  explicit PeerIndex(std::uint32_t capacity) : mask_(std::bit_ceil(2 * capacity) - 1), cells_(mask_ + 1ULL) {}
 
-  [[nodiscard]] Session* find(const PeerKey& key) const;
-  // Looks up to kMaxBulk keys at once. What is missing comes back null.
-  void find(std::span<const PeerKey> keys, Session** found) const;
-  // The key must be new. False when there is no room.
-  [[nodiscard]] bool insert(const PeerKey& key, Session& session);
-  void erase(const PeerKey& key);
+  [[nodiscard]] const Mapping& mapping() const { return cells_.mapping(); }
+  void prefetch(Signature signature) const { prefetch_to_read(&cells_[home(signature)]); }
 
-  // What an index takes from DPDK's heap, at most.
-  [[nodiscard]] static std::size_t bytes_for(std::uint32_t capacity);
-
- private:
-  [[nodiscard]] std::uint32_t signature(const PeerKey& key) const {
-    return static_cast<std::uint32_t>(steering_.hash(key));
+  // The keys stay in the sessions, so `has_key` says whether a place with this signature is the right one.
+  template <class HasKey>
+  [[nodiscard]] std::uint32_t find(Signature signature, HasKey has_key) const {
+    for (std::uint32_t at = home(signature); cells_[at].used(); at = next(at)) {
+      if (cells_[at].signature == signature && has_key(cells_[at].place())) return cells_[at].place();
+    }
+    return kNowhere;
   }
 
-  Steering steering_;
-  std::unique_ptr<rte_hash, void (*)(rte_hash*)> hash_;
+  // Nearly always the right place, found without touching any session.
+  [[nodiscard]] std::uint32_t guess(Signature signature) const {
+    return find(signature, [](std::uint32_t /*place*/) { return true; });
+  }
+
+  void insert(Signature signature, std::uint32_t place) {
+    std::uint32_t at = home(signature);
+    while (cells_[at].used()) at = next(at);
+    cells_[at] = {signature, place + 1};
+  }
+
+  // The place must be there. Later cells move back into the gap, so that no look-up grows longer with time.
+  void erase(Signature signature, std::uint32_t place) {
+    std::uint32_t gap = home(signature);
+    while (cells_[gap].place() != place) gap = next(gap);
+    for (std::uint32_t at = next(gap); cells_[at].used(); at = next(at)) {
+      const bool belongs_beyond_gap = ((at - home(cells_[at].signature)) & mask_) < ((at - gap) & mask_);
+      if (!belongs_beyond_gap) cells_[std::exchange(gap, at)] = cells_[at];
+    }
+    cells_[gap] = {};
+  }
+
+ private:
+  struct Cell {
+    Signature signature;
+    std::uint32_t place_plus_one;  // So that zeroed memory is an empty index.
+
+    [[nodiscard]] bool used() const { return place_plus_one != 0; }
+    [[nodiscard]] std::uint32_t place() const { return place_plus_one - 1; }
+  };
+
+  [[nodiscard]] std::uint32_t home(Signature signature) const { return static_cast<std::uint32_t>(signature) & mask_; }
+  [[nodiscard]] std::uint32_t next(std::uint32_t at) const { return (at + 1) & mask_; }
+
+  std::uint32_t mask_;
+  LazyArray<Cell> cells_;
 };
 
 }  // namespace triplane

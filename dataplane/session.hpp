@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/timer_wheel.hpp"
+#include "mempool/prefetch.hpp"
 #include "mempool/region_layout.hpp"
 #include "protocols/common/engine.hpp"
 
@@ -45,10 +46,11 @@ static_assert(sizeof(SessionLinks) == 64);
 struct Session : SessionLinks, Account {
   static constexpr std::uint16_t kNoGrantNeeded = 0xffff;
 
-  std::uint64_t bytes_received : 48 = 0;
+  // The counts lie in the high bits, where adding to them needs no mask.
   std::uint64_t grant : 16 = kNoGrantNeeded;  // Packets that a manual window still allows.
-  std::uint64_t bytes_acknowledged : 48 = 0;
+  std::uint64_t bytes_received : 48 = 0;
   std::uint64_t resets : 16 = 0;
+  std::uint64_t bytes_acknowledged : 48 = 0;
   Tick due;
   Stage stage = Stage::opening;
   bool armed = false;
@@ -66,9 +68,12 @@ struct alignas(64) SessionWith : Session, State {
 };
 
 // The host's hot fields and the start of the engine's.
-inline void prefetch(const Session* session) {
+[[gnu::always_inline]] inline void prefetch(const Session* session) {
+  if (session == nullptr) return;
   const auto* bytes = reinterpret_cast<const char*>(session);
-  for (int line = 1; line <= 3; ++line) __builtin_prefetch(bytes + line * 64L, 1);
+  prefetch_to_write(bytes + 64);
+  prefetch_to_write(bytes + 128);
+  prefetch_to_write(bytes + 192);
 }
 
 }  // namespace triplane

@@ -5,6 +5,7 @@
 
 #include "dataplane/connection_ids.hpp"
 #include "dataplane/peer_index.hpp"
+#include "dataplane/session.hpp"
 #include "mempool/numa.hpp"
 
 namespace triplane {
@@ -94,12 +95,15 @@ class SessionTable {
       : places_(settings),
         capacity_(std::min(settings.capacity, places_.count())),
         entries_(places_.count()),
-        index_(capacity_ * (E::kKeying == Keying::peer_node ? 2 : 1), settings.steering, settings.node) {
-    place_on_node(entries_.mapping().bytes(), settings.node);
+        steering_(settings.steering),
+        index_(capacity_),
+        elections_(E::kKeying == Keying::peer_node ? capacity_ : 1) {
+    const std::array mappings{&entries_.mapping(), &index_.mapping(), &elections_.mapping()};
+    for (const Mapping* mapping : mappings) place_on_node(mapping->bytes(), settings.node);
     // One small page is touched, to see where pages really come from.
     entries_[0].head().generation = 1;
     node_ = node_of_memory(entries_.data());
-    entries_.mapping().prefer_huge_pages();
+    for (const Mapping* mapping : mappings) mapping->prefer_huge_pages();
   }
 
   // A live session with a fresh State, not yet indexed; or null when no place or no ID is free.
@@ -130,35 +134,45 @@ class SessionTable {
   [[nodiscard]] Entry* at(std::uint32_t place) const { return place < places_.count() ? &entries_[place] : nullptr; }
   [[nodiscard]] Entry* by_id(std::uint16_t id) const { return at(places_.place_of(id)); }
 
-  [[nodiscard]] Entry* by_key(const PeerKey& key) const { return static_cast<Entry*>(index_.find(key)); }
+  [[nodiscard]] Signature signature(const PeerKey& key) const { return static_cast<Signature>(steering_.hash(key)); }
   [[nodiscard]] const PeerIndex& index() const { return index_; }
+
+  [[nodiscard]] Entry* by_key(const PeerKey& key) const {
+    return at(index_.find(signature(key), [&](std::uint32_t place) { return entries_[place].head().key == key; }));
+  }
 
   // False when the key is taken.
   [[nodiscard]] bool add_to_index(Session& session) {
-    session.indexed = by_key(session.key) == nullptr && index_.insert(session.key, session);
+    session.indexed = by_key(session.key) == nullptr;
+    if (session.indexed) index_.insert(signature(session.key), place_of(session));
     return session.indexed;
   }
 
   void remove_from_index(Session& session) {
-    if (session.indexed) index_.erase(session.key);
+    if (session.indexed) index_.erase(signature(session.key), place_of(session));
     session.indexed = false;
   }
 
   // The session through which ports send to the key's node.
-  [[nodiscard]] Entry* elected_for(const PeerKey& key) const { return by_key(election_key(key)); }
+  [[nodiscard]] Entry* elected_for(const PeerKey& key) const {
+    const auto has_node = [&](std::uint32_t place) { return node_of(entries_[place].head().key) == node_of(key); };
+    return at(elections_.find(signature(node_of(key)), has_node));
+  }
 
-  bool elect(Session& session) {
-    if (elected_for(session.key) == nullptr) session.elected = index_.insert(election_key(session.key), session);
-    return session.elected;
+  [[nodiscard]] Entry* likely_elected_for(const PeerKey& key) const {
+    return at(elections_.guess(signature(node_of(key))));
+  }
+
+  void elect(Session& session) {
+    if (elected_for(session.key) != nullptr) return;
+    elections_.insert(signature(node_of(session.key)), place_of(session));
+    session.elected = true;
   }
 
   void retire(Session& session) {
-    if (session.elected) index_.erase(election_key(session.key));
+    if (session.elected) elections_.erase(signature(node_of(session.key)), place_of(session));
     session.elected = false;
   }
-
-  // Openers have socket 0 in their keys, so these never meet them.
-  [[nodiscard]] static PeerKey election_key(const PeerKey& key) { return {key.node, key.network, 0xffff, 0}; }
 
   [[nodiscard]] std::uint32_t place_of(const Session& session) const {
     return static_cast<std::uint32_t>(static_cast<const Entry*>(&session) - entries_.data());
@@ -170,12 +184,16 @@ class SessionTable {
   [[nodiscard]] int node() const { return node_; }
 
  private:
+  [[nodiscard]] static PeerKey node_of(const PeerKey& key) { return {key.node, key.network}; }
+
   std::conditional_t<E::kKeying == Keying::socket_pair, PlacesByPair, PlacesById> places_;
   std::uint32_t capacity_;
   std::uint32_t size_ = 0;
   int node_;
   LazyArray<Entry> entries_;
+  Steering steering_;
   PeerIndex index_;
+  PeerIndex elections_;
 };
 
 }  // namespace triplane

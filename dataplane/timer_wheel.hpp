@@ -27,13 +27,8 @@ class TimerWheel {
 
   // Makes the entry fire no later than `due`, which is less than 2^31 ticks away.
   void arm_by(Entry& entry, Tick due) {
-    if (entry.armed && entry.due <= due) [[likely]]
-      return;
-    cancel(entry);
-    // Never in the tick that is being run, or an entry that re-arms itself would fire again at once.
-    entry.due = std::max(due, now_ + 1);
-    entry.armed = true;
-    place(entry);
+    if (!entry.armed || entry.due > due) [[unlikely]]
+      arm(entry, due);
   }
 
   void cancel(Entry& entry) {
@@ -76,6 +71,14 @@ class TimerWheel {
 
   static constexpr unsigned position(Tick tick, unsigned level) {
     return tick.value() >> (level * kBits) & ((1U << kBits) - 1);
+  }
+
+  [[gnu::noinline]] void arm(Entry& entry, Tick due) {
+    cancel(entry);
+    // Never in the tick that is being run, or an entry that re-arms itself would fire again at once.
+    entry.due = std::max(due, now_ + 1);
+    entry.armed = true;
+    place(entry);
   }
 
   // The level is that of the highest digit in which the due tick differs from now.

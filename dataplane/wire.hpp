@@ -40,15 +40,20 @@ class Wire {
     return std::exchange(looped_count_, 0);
   }
 
-  // Takes a received frame that is done with. It is warm in the cache, so it becomes the next frame that we send.
-  void recycle(rte_mbuf* frame) {
-    const bool ours_alone = frame->nb_segs == 1 && RTE_MBUF_DIRECT(frame) && rte_mbuf_refcnt_read(frame) == 1 &&
-                            frame->buf_len >= RTE_PKTMBUF_HEADROOM + kMaxFrame;
-    if (ours_alone && spare_count_ < spare_.size()) [[likely]] {
-      spare_[spare_count_++] = frame;
-    } else {
-      rte_pktmbuf_free(frame);
+  // Takes received frames that are done with. They are warm in the cache, so they become the next frames that we send.
+  void recycle(std::span<rte_mbuf* const> frames) {
+    std::uint32_t count = spare_count_;
+    for (rte_mbuf* frame : frames) {
+      if (frame == nullptr) continue;
+      const bool ours_alone = frame->nb_segs == 1 && RTE_MBUF_DIRECT(frame) && rte_mbuf_refcnt_read(frame) == 1 &&
+                              frame->buf_len >= RTE_PKTMBUF_HEADROOM + kMaxFrame;
+      if (ours_alone && count < spare_.size()) [[likely]] {
+        spare_[count++] = frame;
+      } else {
+        rte_pktmbuf_free_bulk(&frame, 1);
+      }
     }
+    spare_count_ = count;
   }
 
   // Room for a frame, or null while there is no buffer or the batch cannot be sent.
@@ -72,7 +77,7 @@ class Wire {
     frame->ol_flags = 0;
     frame->pkt_len = frame->data_len = static_cast<std::uint16_t>(size);
     ++written_;
-    if (Mac{load48(bytes)} == mac_) [[unlikely]] {
+    if (Mac{load48_of_64(bytes)} == mac_) [[unlikely]] {
       looped_[looped_count_++] = frame;
       return;
     }

@@ -15,12 +15,13 @@ class IndexPool {
   explicit IndexPool(std::uint32_t capacity) : returned_(capacity), capacity_(capacity) {}
 
   [[nodiscard]] std::optional<std::uint32_t> take() {
-    if (returned_count_ != 0) [[likely]]
-      return returned_[--returned_count_];
+    if (has_returned()) return take_returned();
     if (high_water_ == capacity_) return std::nullopt;
     return high_water_++;
   }
 
+  [[nodiscard]] bool has_returned() const { return returned_count_ != 0; }
+  [[nodiscard]] std::uint32_t take_returned() { return returned_[--returned_count_]; }
   void give_back(std::uint32_t index) { returned_[returned_count_++] = index; }
 
   [[nodiscard]] std::uint32_t in_use() const { return high_water_ - returned_count_; }
@@ -64,7 +65,7 @@ class Fifo {
   [[nodiscard]] std::uint32_t size() const { return size_; }
   [[nodiscard]] const T& front() const { return items_[first_]; }
 
-  void push(const T& item) { items_[(first_ + size_++) & mask_] = item; }
+  T& push(const T& item) { return items_[(first_ + size_++) & mask_] = item; }
 
   T pop() {
     const T item = items_[first_];

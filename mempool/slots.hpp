@@ -42,12 +42,16 @@ class SlotMap {
            size <= kSlotSizes[class_of(slot)];
   }
 
-  [[nodiscard]] constexpr std::size_t offset(Slot slot) const {
-    return offsets_[class_of(slot)] + std::size_t{index_of(slot)} * kSlotSizes[class_of(slot)];
+  [[nodiscard]] constexpr std::size_t offset(Slot slot) const { return offset(class_of(slot), index_of(slot)); }
+  [[nodiscard]] constexpr std::size_t offset(std::uint32_t size_class, std::uint32_t index) const {
+    return offsets_[size_class] + std::size_t{index} * kSlotSizes[size_class];
   }
 
   // Numbers the slots of all classes from 0 to `total`, for records kept beside them.
-  [[nodiscard]] constexpr std::uint32_t number(Slot slot) const { return firsts_[class_of(slot)] + index_of(slot); }
+  [[nodiscard]] constexpr std::uint32_t number(Slot slot) const { return number(class_of(slot), index_of(slot)); }
+  [[nodiscard]] constexpr std::uint32_t number(std::uint32_t size_class, std::uint32_t index) const {
+    return firsts_[size_class] + index;
+  }
 
   [[nodiscard]] constexpr const SlotCounts& counts() const { return counts_; }
   [[nodiscard]] constexpr std::uint32_t total() const { return total_; }
@@ -67,13 +71,24 @@ class SlotPool {
   explicit SlotPool(const SlotCounts& counts)
       : free_{IndexPool(counts[0]), IndexPool(counts[1]), IndexPool(counts[2]), IndexPool(counts[3])} {}
 
-  // The smallest free slot that is large enough.
-  [[nodiscard]] std::optional<Slot> take(std::size_t size) {
-    for (std::uint32_t size_class = 0; size_class < kSlotClasses; ++size_class) {
-      if (size > kSlotSizes[size_class]) continue;
-      if (const auto index = free_[size_class].take()) return make_slot(size_class, *index);
+  // Calls `use` with the class and the index of the smallest free slot that is large enough, and returns what that
+  // does, or a null result if there is none. For a packet's worth or less, the class is a constant in the call.
+  template <class Use>
+  [[gnu::always_inline]] auto take(std::size_t size, Use use) {
+    if (size <= kSlotSizes[0]) {
+      if (free_[0].has_returned()) [[likely]]
+        return use(0, free_[0].take_returned());
+    } else if (size <= kSlotSizes[1] && free_[1].has_returned()) [[likely]] {
+      return use(1, free_[1].take_returned());
     }
-    return std::nullopt;
+    const std::optional<Slot> slot = search(size);
+    return slot ? use(class_of(*slot), index_of(*slot)) : decltype(use(0, 0)){};
+  }
+
+  [[nodiscard]] std::optional<Slot> take(std::size_t size) {
+    return take(size, [](std::uint32_t size_class, std::uint32_t index) {
+      return std::optional(make_slot(size_class, index));
+    });
   }
 
   void give_back(Slot slot) { free_[class_of(slot)].give_back(index_of(slot)); }
@@ -85,6 +100,14 @@ class SlotPool {
   }
 
  private:
+  [[gnu::noinline]] std::optional<Slot> search(std::size_t size) {
+    for (std::uint32_t size_class = 0; size_class < kSlotClasses; ++size_class) {
+      if (size > kSlotSizes[size_class]) continue;
+      if (const auto index = free_[size_class].take()) return make_slot(size_class, *index);
+    }
+    return std::nullopt;
+  }
+
   std::array<IndexPool, kSlotClasses> free_;
 };
 

@@ -5,6 +5,7 @@
 
 #include "dataplane/ring_link.hpp"
 #include "dataplane/wire.hpp"
+#include "mempool/prefetch.hpp"
 
 namespace triplane::bench {
 
@@ -59,8 +60,8 @@ class Cable {
   }
 
   static void prefetch_frames(std::span<rte_mbuf*> frames) {
-    for (const rte_mbuf* frame : frames) __builtin_prefetch(frame, 1);
-    for (const rte_mbuf* frame : frames) __builtin_prefetch(bytes_of(frame).data(), 1);
+    for (const rte_mbuf* frame : frames) prefetch_to_write(frame);
+    for (const rte_mbuf* frame : frames) prefetch_to_write(bytes_of(frame).data());
   }
 
  private:

@@ -5,7 +5,6 @@
 
 #include "bench/driver/rig.hpp"
 #include "bench/parts/parts.hpp"
-#include "dataplane/peer_index.hpp"
 #include "mempool/region_layout.hpp"
 
 namespace triplane::bench {
@@ -19,18 +18,8 @@ double resident_bytes() {
 
 DataplaneSettings room_for(const Population& population) {
   DataplaneSettings settings;
-  if (population.protocols.size() == 1) settings.max_adsp_sessions = std::bit_ceil(population.connections + 4096);
+  settings.max_adsp_sessions = std::max(settings.max_adsp_sessions, std::bit_ceil(population.connections));
   return settings;
-}
-
-// An index is resident from the start, so a connection is charged for one place in it.
-double index_share(const Population& population, const DataplaneSettings& settings) {
-  double sum = 0;
-  for (const Protocol protocol : population.protocols) {
-    const std::uint32_t capacity = table_capacity(settings, protocol, 1);
-    sum += static_cast<double>(PeerIndex::bytes_for(capacity * (facts(protocol).connected ? 1 : 2))) / capacity;
-  }
-  return sum / static_cast<double>(population.protocols.size());
 }
 
 // The process also holds the app and the peers, so only what grows during the worker's turns is the daemon's.
@@ -45,8 +34,7 @@ Figures open_connections(Rig& rig) {
     bytes += resident_bytes();
   });
   const double count = rig.population.connections;
-  return {{"open_us", time.count() * 1e6 / count},
-          {"bytes_each", bytes / count + index_share(rig.population, rig.worker.settings().dataplane)}};
+  return {{"open_us", time.count() * 1e6 / count}, {"bytes_each", bytes / count}};
 }
 
 // The peers say nothing but what keeps a connection alive.

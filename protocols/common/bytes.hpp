@@ -35,6 +35,11 @@ inline void store_raw(std::uint8_t* at, T value) {
   return std::uint64_t{load32(at)} << 16 | load16(at + 4);
 }
 
+// The same in half the instructions, where two more bytes are known to follow.
+[[nodiscard]] inline std::uint64_t load48_of_64(const std::uint8_t* at) {
+  return __builtin_bswap64(load_raw<std::uint64_t>(at)) >> 16;
+}
+
 inline void store16(std::uint8_t* at, std::uint16_t value) { store_raw(at, __builtin_bswap16(value)); }
 inline void store32(std::uint8_t* at, std::uint32_t value) { store_raw(at, __builtin_bswap32(value)); }
 inline void store48(std::uint8_t* at, std::uint64_t value) {

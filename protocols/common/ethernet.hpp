@@ -63,7 +63,7 @@ struct LinkFrame {
 
 [[nodiscard, gnu::always_inline]] inline tl::expected<LinkFrame, Drop> parse_link(Bytes frame) {
   if (frame.size() < kEthernetHeader + kVlanTag + 8) return tl::unexpected(Drop::runt);
-  LinkFrame link{.destination = {load48(frame.data())}, .source = {load48(frame.data() + 6)}};
+  LinkFrame link{.destination = {load48_of_64(frame.data())}, .source = {load48_of_64(frame.data() + 6)}};
   const std::uint8_t* at = frame.data() + 12;
   if (EtherType{load16(at)} == EtherType::vlan) [[unlikely]] {
     link.vlan = load16(at + 2) & 0xfff;

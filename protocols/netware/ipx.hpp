@@ -37,7 +37,7 @@ inline constexpr std::size_t kSocket = 10;
 }  // namespace field
 
 [[nodiscard]] inline Address load_address(const std::uint8_t* at, Protocol protocol) {
-  return {.node = load48(at + field::kNode),
+  return {.node = load48_of_64(at + field::kNode),
           .network = load32(at),
           .socket = load16(at + field::kSocket),
           .protocol = protocol};

@@ -35,7 +35,9 @@ class HeaderTemplate {
   }
 
   [[nodiscard]] Mac next_hop() const { return {load48(bytes_.data())}; }
-  [[nodiscard]] InternetAddress peer() const { return InternetAddress(load48(&bytes_[kIp + ip_offset::kDestination])); }
+  [[nodiscard]] InternetAddress peer() const {
+    return InternetAddress(load48_of_64(&bytes_[kIp + ip_offset::kDestination]));
+  }
   [[nodiscard]] std::uint16_t local_port() const { return load16(&bytes_[kLong + offset::kSourcePort]); }
   [[nodiscard]] std::uint16_t remote_port() const { return load16(&bytes_[kLong + offset::kDestinationPort]); }
   [[nodiscard]] std::uint16_t local_id() const { return load16(&bytes_[kLong + offset::kSourceId]); }

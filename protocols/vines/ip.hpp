@@ -82,7 +82,7 @@ struct IpPacket : IpHeader {
 [[nodiscard]] bool checksum_matches(Bytes packet);
 
 [[nodiscard]] inline IpHeader read_ip_header(const std::uint8_t* at) {
-  return {.destination = InternetAddress(load48(at + ip_offset::kDestination)),
+  return {.destination = InternetAddress(load48_of_64(at + ip_offset::kDestination)),
           .source = InternetAddress(load48(at + ip_offset::kSource)),
           .protocol = IpProtocol{at[ip_offset::kProtocol]},
           .control = at[ip_offset::kControl]};

@@ -135,7 +135,7 @@ class Envelope {
   [[nodiscard]] Endpoint remote() const { return ddp().to; }
   [[nodiscard]] std::uint8_t local_socket() const { return ddp().from.socket; }
   [[nodiscard]] std::uint16_t local_id() const { return load16(&bytes_[appletalk::kDdpDataOffset]); }
-  [[nodiscard]] Mac next_hop() const { return {load48(bytes_.data())}; }
+  [[nodiscard]] Mac next_hop() const { return {load48_of_64(bytes_.data())}; }
   void set_next_hop(Mac mac) { store48(bytes_.data(), mac.value); }
 
   // Writes everything before the ADSP data.

@@ -1,0 +1,25 @@
+// Asks for cache lines ahead of their use.
+#pragma once
+
+namespace triplane {
+
+// These are assembly on x86 for two reasons. GCC deletes a call to a function that has only its built-in prefetches,
+// and a portable build would lose the intent to write, which costs a second trip to the core that has the line.
+
+[[gnu::always_inline]] inline void prefetch_to_read(const void* at) {
+#ifdef __x86_64__
+  asm volatile("prefetcht0 %a0" ::"p"(at));
+#else
+  __builtin_prefetch(at);
+#endif
+}
+
+[[gnu::always_inline]] inline void prefetch_to_write(const void* at) {
+#ifdef __x86_64__
+  asm volatile("prefetchw %a0" ::"p"(at));
+#else
+  __builtin_prefetch(at, 1);
+#endif
+}
+
+}  // namespace triplane
