@@ -3,11 +3,14 @@
 #include <fmt/core.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
+#include <sched.h>
+#include <sys/wait.h>
 
 #include <algorithm>
 #include <iterator>
 
 #include "dataplane/eal.hpp"
+#include "mempool/mapping.hpp"
 #include "mempool/mbuf_pool.hpp"
 #include "protocols/common/text.hpp"
 
@@ -27,6 +30,19 @@ std::optional<std::uint16_t> find_port(const std::string& arguments) {
   return id;
 }
 
+// af_packet numbers its fan-out group from the process ID and the interface's index, so two daemons that start together
+// often draw the same number, and the kernel refuses the second. This probes under another process ID, in a child that
+// shares our memory and descriptors while this thread waits.
+bool probe_as_another_process(const std::string& arguments) {
+  constexpr std::size_t kStack = 1 << 20;
+  const Mapping stack(kStack);
+  const auto probe = [](void* text) { return rte_dev_probe(static_cast<const char*>(text)) == 0 ? 0 : 1; };
+  const pid_t child =
+      clone(probe, stack.data() + kStack, CLONE_VM | CLONE_FILES | CLONE_VFORK, const_cast<char*>(arguments.c_str()));
+  int status = 0;
+  return child > 0 && waitpid(child, &status, __WALL) == child && status == 0;
+}
+
 }  // namespace
 
 Device::Device(const PortSettings& settings, unsigned queues)
@@ -39,6 +55,9 @@ Device::Device(const PortSettings& settings, unsigned queues)
   if (!id && settings.pci.empty()) {
     (void)Eal::complaint();
     created_ = rte_dev_probe(arguments.c_str()) == 0;
+    for (int tries = 0; !created_ && arguments.starts_with("net_af_packet") && tries < 4; ++tries) {
+      created_ = probe_as_another_process(arguments);
+    }
     id = find_port(arguments);
   }
   if (!id) {

@@ -66,20 +66,26 @@ class Lane {
   bool lend_attention(Account& account, std::uint16_t code, Bytes payload);
   void note_reset(Session& session);
 
-  // Takes back up to `budget` buffers that the app has released, and calls `on_room` with each one's account.
+  // Takes back up to a batch of buffers that the app has released, and calls `on_room` with each one's account.
   template <class OnRoom>
-  unsigned collect_releases(unsigned budget, OnRoom&& on_room) {
-    const std::uint32_t count = std::min(budget, trusted(releases_));
+  unsigned collect_releases(OnRoom&& on_room) {
+    const std::uint32_t count = std::min(kReleaseBatch, trusted(releases_));
     if (count == 0) return 0;
-    for (std::uint32_t i = 0; i < count; ++i) {
+    std::array<Loan, kReleaseBatch> ended;
+    for (Loan& copy : std::span(ended).first(count)) {
       const Slot slot = releases_.take();
       Loan* loan = layout_.receive.holds(slot) ? &loans_[layout_.receive.number(slot)] : nullptr;
       if (loan == nullptr || loan->account == nullptr) [[unlikely]]
         return expel("it released a buffer that it did not hold");
+      copy = *loan;
+      loan->account = nullptr;
       free_.give_back(slot);
-      if (Account* account = settle(*loan)) on_room(*account);
+      prefetch(*copy.account);
     }
     releases_.finish();
+    for (const Loan& loan : std::span(ended).first(count)) {
+      if (settle(loan)) on_room(*loan.account);
+    }
     return count;
   }
 
@@ -185,6 +191,8 @@ class Lane {
   std::uint32_t requests = 0;  // Not yet answered.
 
  private:
+  static constexpr std::uint32_t kReleaseBatch = 64;
+
   struct Loan {
     Account* account;  // Null while the buffer is free.
     std::uint32_t generation;
@@ -199,19 +207,19 @@ class Lane {
     return available <= ring.capacity() ? available : expel("it overran a ring");
   }
 
-  // Ends a loan, and gives its account if that has more room now.
-  [[nodiscard]] Account* settle(Loan& loan) {
-    Account& account = *std::exchange(loan.account, nullptr);
+  // Ends a loan, and says whether its account has more room now.
+  [[nodiscard]] bool settle(const Loan& loan) {
+    Account& account = *loan.account;
     const bool open = account.generation == loan.generation;
     if (!open || loan.attention) [[unlikely]] {
       if (open) account.attention_lent = false;
       --set_aside_;
-      return nullptr;
+      return false;
     }
     --account.lent;
     if (account.allowance != account.wanted || set_aside_ > scarce_above_) [[unlikely]]
       rebalance(account);
-    return &account;
+    return true;
   }
 
   void rebalance(Account& account);

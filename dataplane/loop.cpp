@@ -112,7 +112,7 @@ unsigned Loop::receive_frames() {
       work += wind_down(lane);
       continue;
     }
-    work += lane.collect_releases(2 * kBurst, [this](Account& account) {
+    work += lane.collect_releases([this](Account& account) {
       transports_->with(account.protocol, [&]<class E>(Host<E>& host) {
         if constexpr (facts(E::kProtocol).connected) {
           auto& session = static_cast<Session&>(account);

@@ -67,13 +67,16 @@ struct alignas(64) SessionWith : Session, State {
   [[nodiscard]] State& state() { return *this; }
 };
 
-// The host's hot fields and the start of the engine's.
-[[gnu::always_inline]] inline void prefetch(const Session* session) {
-  if (session == nullptr) return;
-  const auto* bytes = reinterpret_cast<const char*>(session);
+// The host's hot fields, which start with the account, and the start of the engine's.
+[[gnu::always_inline]] inline void prefetch(const Account& account) {
+  const auto* bytes = reinterpret_cast<const char*>(&account);
+  prefetch_to_write(bytes);
   prefetch_to_write(bytes + 64);
   prefetch_to_write(bytes + 128);
-  prefetch_to_write(bytes + 192);
+}
+
+[[gnu::always_inline]] inline void prefetch(const Session* session) {
+  if (session != nullptr) prefetch(*session);
 }
 
 }  // namespace triplane

@@ -12,7 +12,7 @@
 
 namespace triplane {
 
-inline constexpr unsigned kBurst = 64;
+inline constexpr unsigned kBurst = 32;
 
 using Burst = std::array<rte_mbuf*, kBurst>;
 

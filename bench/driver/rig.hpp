@@ -9,9 +9,9 @@
 namespace triplane::bench {
 
 // How many messages the driver makes before the worker's turn on their shared core.
-inline constexpr unsigned kBatch = 4 * kBurst;
+inline constexpr unsigned kBatch = 256;
 // How many it keeps on their way when each has a core.
-inline constexpr unsigned kInFlight = 8 * kBurst;
+inline constexpr unsigned kInFlight = 512;
 
 // A node with the addresses that the dialects call.
 class Target {

@@ -91,7 +91,9 @@ struct IpxPacket {
   if (packet.length > kMaxLinkPayload || packet.hops() > kUnreachableHops) return tl::unexpected(Drop::malformed);
 
   const std::uint16_t sum = load16(bytes + field::kChecksum);
-  if (sum != kNoChecksum && sum != checksum({bytes, packet.length})) return tl::unexpected(Drop::bad_checksum);
+  if (sum != kNoChecksum) [[unlikely]] {
+    if (sum != checksum({bytes, packet.length})) return tl::unexpected(Drop::bad_checksum);
+  }
 
   const std::uint64_t sender = packet.source().node;
   if (sender == 0 || sender == kBroadcastNode || link.source.is_group()) return tl::unexpected(Drop::bad_source);

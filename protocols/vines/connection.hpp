@@ -98,11 +98,11 @@ concept HalfConnection = std::derived_from<S, Connection> && requires(S& state, 
 [[nodiscard]] inline bool is_from_peer(const Connection& connection, const Segment& segment) {
   const HeaderTemplate& header = connection.header;
   if (segment.source != header.peer()) return false;
-  if (segment.destination_id == header.local_id()) [[likely]] {
-    return segment.source_id == header.remote_id() || header.remote_id() == 0 ||
-           (segment.notice != Notice::none && segment.source_id == 0);
+  if (segment.destination_id() == header.local_id()) [[likely]] {
+    return segment.source_id() == header.remote_id() || header.remote_id() == 0 ||
+           (segment.notice != Notice::none && segment.source_id() == 0);
   }
-  return segment.destination_id == 0 && segment.source_id == header.remote_id();
+  return segment.destination_id() == 0 && segment.source_id() == header.remote_id();
 }
 
 template <HalfConnection S>

@@ -93,8 +93,8 @@ struct IpPacket : IpHeader {
   const std::size_t length = load16(bytes.data() + ip_offset::kLength);
   if (length > bytes.size()) return tl::unexpected(Drop::truncated);
   if (length < kIpHeader || length > kMaxLinkPayload) return tl::unexpected(Drop::malformed);
-  if (load16(bytes.data()) != guess::kNoChecksum && !checksum_matches(bytes.first(length))) [[unlikely]] {
-    return tl::unexpected(Drop::bad_checksum);
+  if (load16(bytes.data()) != guess::kNoChecksum) [[unlikely]] {
+    if (!checksum_matches(bytes.first(length))) return tl::unexpected(Drop::bad_checksum);
   }
   return IpPacket{read_ip_header(bytes.data()), bytes.subspan(kIpHeader, length - kIpHeader)};
 }

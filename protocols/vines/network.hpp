@@ -81,18 +81,19 @@ struct Layer {
   [[gnu::always_inline]] static void classify_segment(const LinkFrame& link, const IpPacket& ip, Sink& sink) {
     if (ip.payload.size() < kLongHeader) return sink.drop(Drop::truncated);
     if (ip.payload.size() > kLongHeader + kMaxPayload) return sink.drop(Drop::malformed);
-    typename E::Packet packet;
-    read_long_header(ip.payload.data(), packet);
-    const bool known = packet.type >= PacketType::data && packet.type <= PacketType::acknowledgment &&
-                       (packet.type != PacketType::error || E::State::kHasErrors);
+    const PacketType type{ip.payload[offset::kType]};
+    const bool known = type >= PacketType::data && type <= PacketType::acknowledgment &&
+                       (type != PacketType::error || E::State::kHasErrors);
     if (!known) return sink.drop(Drop::vines_bad_type);
     // Only the refusal of an opener comes from a node that has no ID for the connection.
-    if (packet.source_id == 0 && packet.type != PacketType::disconnect) return sink.drop(Drop::bad_source);
-    packet.source = ip.source;
-    packet.sender = link.source;
-    packet.payload = ip.payload.subspan(kLongHeader);
-    packet.framing = link.framing;
-    packet.ip_control = ip.control;
+    if (load16(&ip.payload[offset::kSourceId]) == 0 && type != PacketType::disconnect)
+      return sink.drop(Drop::bad_source);
+    const typename E::Packet packet{{.header = load_raw<LongHeader>(ip.payload.data()),
+                                     .source = ip.source,
+                                     .sender = link.source,
+                                     .payload = ip.payload.subspan(kLongHeader),
+                                     .framing = link.framing,
+                                     .ip_control = ip.control}};
     sink.template to_engine<E>(packet);
   }
 
@@ -106,13 +107,10 @@ struct Layer {
     if (quoted.source != us || is_datagram(quoted)) return sink.drop(Drop::no_session);
     if (quoted.payload.size() < kLongHeader) return sink.drop(Drop::truncated);
 
-    Segment segment{.source = quoted.destination};
-    read_long_header(quoted.payload.data(), segment);
-    std::swap(segment.source_port, segment.destination_port);
-    std::swap(segment.source_id, segment.destination_id);
-    segment.notice = type == IcpType::metric ? Notice::metric : Notice::exception;
-    segment.last_word = load16(&icp[2]);
-    if (segment.destination_id == 0) return sink.drop(Drop::no_session);
+    const Segment segment{.header = turned_round(load_raw<LongHeader>(quoted.payload.data()), load16(&icp[2])),
+                          .source = quoted.destination,
+                          .notice = type == IcpType::metric ? Notice::metric : Notice::exception};
+    if (segment.destination_id() == 0) return sink.drop(Drop::no_session);
     if (quoted.protocol == IpProtocol::spp) return sink.template to_engine<spp::Spp>(spp::Packet{segment});
     if (quoted.protocol == IpProtocol::ipc) return sink.template to_engine<ipc::Ipc>(ipc::Packet{segment});
     sink.drop(Drop::no_session);

@@ -54,8 +54,8 @@ template <EngineHost H, HalfConnection S>
 void initialise_for(H& host, S& state, IpProtocol protocol, const Segment& opener, std::uint16_t local_id) {
   const Route route = opener.way_back();
   initialise(host, state, protocol, opener.source, local_id);
-  state.header.set_remote_id(opener.source_id);
-  state.header.set_ports(opener.destination_port, opener.source_port);
+  state.header.set_remote_id(opener.source_id());
+  state.header.set_ports(opener.destination_port(), opener.source_port());
   adopt(state, route);
   host.learn(opener.source.node(), route);
   if (!route.neighbour) ask_for_route(host, state, false);
@@ -65,21 +65,21 @@ void initialise_for(H& host, S& state, IpProtocol protocol, const Segment& opene
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void turn_away(H& host, IpProtocol protocol, const Segment& stray, Drop reason) {
   host.drop(reason);
-  const bool answerable = stray.notice == Notice::none && stray.type != PacketType::disconnect &&
-                          (stray.destination_id != 0 || reason == Drop::no_listener);
+  const bool answerable = stray.notice == Notice::none && stray.type() != PacketType::disconnect &&
+                          (stray.destination_id() != 0 || reason == Drop::no_listener);
   if (!answerable || !host.may_answer_stranger()) return;
   std::uint8_t* frame = host.frame();
   if (frame == nullptr) return host.drop(Drop::no_mbuf);
 
   HeaderTemplate header;
-  header.address(host.station(), protocol, stray.source, stray.destination_id);
+  header.address(host.station(), protocol, stray.source, stray.destination_id());
   header.set_next_hop(stray.sender);
-  header.set_remote_id(stray.source_id);
-  header.set_ports(stray.destination_port, stray.source_port);
+  header.set_remote_id(stray.source_id());
+  header.set_ports(stray.destination_port(), stray.source_port());
   host.transmit(header.write(frame, stray.framing,
                              {.type = PacketType::disconnect,
                               .control = guess::kAbortiveDisconnectControl,
-                              .sequence = stray.acknowledgment,
+                              .sequence = stray.acknowledgment(),
                               .checksum = host.station().checksum}));
 }
 

@@ -50,45 +50,43 @@ enum class ErrorCode : std::uint16_t {
 // What ICP has to say about a packet of ours.
 enum class Notice : std::uint8_t { none, exception, metric };
 
+using LongHeader = std::array<std::uint8_t, kLongHeader>;
+
 // A packet from the peer. With a notice it is one of ours that ICP quoted, turned round as if the peer had sent it.
 struct Segment {
+  LongHeader header{};  // As on the wire.
   InternetAddress source;
   Mac sender;
   Bytes payload;
-  std::uint16_t source_port = 0;
-  std::uint16_t destination_port = 0;
-  std::uint16_t source_id = 0;
-  std::uint16_t destination_id = 0;
-  Sequence sequence;
-  Sequence acknowledgment;
-  std::uint16_t last_word = 0;  // SPP's window, IPC's length or error code, or a notice's code or metric.
-  PacketType type = PacketType::data;
-  std::uint8_t control = 0;
   Notice notice = Notice::none;
   Framing framing = Framing::ethernet_ii;
   std::uint8_t ip_control = 0;
 
-  [[nodiscard]] bool has(std::uint8_t bits) const { return (control & bits) != 0; }
+  [[nodiscard]] std::uint16_t source_port() const { return load16(&header[offset::kSourcePort]); }
+  [[nodiscard]] std::uint16_t destination_port() const { return load16(&header[offset::kDestinationPort]); }
+  [[nodiscard]] PacketType type() const { return PacketType{header[offset::kType]}; }
+  [[nodiscard]] bool has(std::uint8_t bits) const { return (header[offset::kControl] & bits) != 0; }
+  [[nodiscard]] std::uint16_t source_id() const { return load16(&header[offset::kSourceId]); }
+  [[nodiscard]] std::uint16_t destination_id() const { return load16(&header[offset::kDestinationId]); }
+  [[nodiscard]] Sequence sequence() const { return Sequence(load16(&header[offset::kSequence])); }
+  [[nodiscard]] Sequence acknowledgment() const { return Sequence(load16(&header[offset::kAcknowledgment])); }
+  // SPP's window, IPC's length or error code, or a notice's code or metric.
+  [[nodiscard]] std::uint16_t last_word() const { return load16(&header[offset::kLastWord]); }
   [[nodiscard]] Route way_back() const { return route_back(sender, framing, ip_control); }
 };
 
-inline std::uint16_t local_id(const Segment& segment) { return segment.destination_id; }
+inline std::uint16_t local_id(const Segment& segment) { return segment.destination_id(); }
 
 [[nodiscard]] inline bool is_opener(const Segment& segment) {
-  return segment.destination_id == 0 && segment.type == PacketType::data;
+  return segment.destination_id() == 0 && segment.type() == PacketType::data;
 }
 
-// Takes the fields of a long header, which the caller has made sure is all there.
-[[gnu::always_inline]] inline void read_long_header(const std::uint8_t* at, Segment& segment) {
-  segment.source_port = load16(at + offset::kSourcePort);
-  segment.destination_port = load16(at + offset::kDestinationPort);
-  segment.type = PacketType{at[offset::kType]};
-  segment.control = at[offset::kControl];
-  segment.source_id = load16(at + offset::kSourceId);
-  segment.destination_id = load16(at + offset::kDestinationId);
-  segment.sequence = Sequence(load16(at + offset::kSequence));
-  segment.acknowledgment = Sequence(load16(at + offset::kAcknowledgment));
-  segment.last_word = load16(at + offset::kLastWord);
+// A header of ours as the peer would have sent it, with its ports and IDs swapped.
+[[nodiscard]] inline LongHeader turned_round(LongHeader header, std::uint16_t last_word) {
+  std::swap_ranges(&header[offset::kSourcePort], &header[offset::kDestinationPort], &header[offset::kDestinationPort]);
+  std::swap_ranges(&header[offset::kSourceId], &header[offset::kDestinationId], &header[offset::kDestinationId]);
+  store16(&header[offset::kLastWord], last_word);
+  return header;
 }
 
 }  // namespace triplane::vines

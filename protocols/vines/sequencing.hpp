@@ -7,19 +7,19 @@ namespace triplane::vines {
 
 // Whether this is the everyday traffic of an open connection.
 [[nodiscard]] inline bool is_ordinary(const Connection& connection, const Segment& segment) {
-  return connection.phase == Phase::open && segment.notice == Notice::none && segment.type != PacketType::disconnect;
+  return connection.phase == Phase::open && segment.notice == Notice::none && segment.type() != PacketType::disconnect;
 }
 
 // Checks what any data, error, probe or acknowledgment packet must pass, and notes that the peer is alive.
 template <EngineHost H>
 [[nodiscard, gnu::always_inline]] inline bool hear(H& host, Connection& connection, const Segment& segment) {
-  if (segment.acknowledgment > connection.last_sent) [[unlikely]] {
+  if (segment.acknowledgment() > connection.last_sent) [[unlikely]] {
     host.drop(Drop::malformed);
     return false;
   }
-  if (segment.destination_id != 0) [[likely]] {
+  if (segment.destination_id() != 0) [[likely]] {
     connection.confirmed = true;
-  } else if (connection.confirmed || (is_opener(segment) && segment.sequence <= connection.last_received)) {
+  } else if (connection.confirmed || (is_opener(segment) && segment.sequence() <= connection.last_received)) {
     // The peer can only be repeating its first packets. When it would have given those up, this is a peer that has
     // restarted and drawn the same ID, and our answer would pass for the acknowledgment of new data.
     if (host.now() - connection.heard_at <= connection.retry_span()) return true;
@@ -54,21 +54,21 @@ template <EngineHost H, HalfConnection S>
 
 template <EngineHost H, HalfConnection S>
 [[gnu::cold, gnu::noinline]] void reject_out_of_sequence(H& host, S& state, const Segment& segment) {
-  const bool duplicate = segment.sequence <= state.last_received;
+  const bool duplicate = segment.sequence() <= state.last_received;
   host.drop(duplicate ? Drop::duplicate : Drop::out_of_order);
   if (duplicate) {
     ++state.recovery.duplicates;
     // A peer that repeats itself through another router has found that the first is dead.
     if (!segment.way_back().neighbour) state.header.set_next_hop(segment.sender);
   }
-  const bool probed = probe(host, state, segment.sequence);
+  const bool probed = probe(host, state, segment.sequence());
   if (duplicate && !probed && segment.has(kAckAtOnce)) acknowledge_now(host, state);
 }
 
 // Whether a data or error packet is the next. Nothing in any other is believed.
 template <EngineHost H, HalfConnection S>
 [[nodiscard, gnu::always_inline]] inline bool is_next(H& host, S& state, const Segment& segment) {
-  if (segment.sequence == state.last_received + 1) [[likely]]
+  if (segment.sequence() == state.last_received + 1) [[likely]]
     return true;
   reject_out_of_sequence(host, state, segment);
   return false;

@@ -1,6 +1,10 @@
 // The commands with which an operator runs and watches a daemon.
 #include <fcntl.h>
 #include <gmock/gmock.h>
+#include <linux/if_packet.h>
+#include <net/ethernet.h>
+#include <net/if.h>
+#include <netinet/in.h>
 #include <pty.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -61,6 +65,19 @@ TEST_F(Starting, AMistakeGetsALineOrTwo) {
   expect_refusal({"capture", "-w", "-", "--protocol", "tcp"}, 2, "--protocol takes");
   for (const char* report : {"status", "sessions", "stats", "top"}) expect_refusal({report}, 1, socket);
   EXPECT_FALSE(std::filesystem::exists(socket));
+}
+
+TEST_F(Starting, ADaemonOpensItsInterfaceThoughItsFanOutGroupIsTaken) {
+  // The shell keeps its process ID when it becomes the daemon, and waits until the group for that ID is taken.
+  Words words = command({"run", "--interface", kLeft});
+  words.insert(words.begin(), {"sh", "-c", R"(read -r _ && exec "$@")", "sh"});
+  Process daemon{words, {.input = ""}};
+  const Descriptor rival(::socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, htons(ETH_P_ALL)));
+  const int group = (daemon.id() ^ static_cast<int>(if_nametoindex(kLeft))) & 0xffff;
+  ASSERT_EQ(setsockopt(rival.get(), SOL_PACKET, PACKET_FANOUT, &group, sizeof group), 0);
+  daemon.feed("\n");
+  daemon.wait_for_log("ready");
+  EXPECT_EQ(daemon.stop(), 0);
 }
 
 TEST_F(Starting, CheckPrintsWhatItWouldRun) {

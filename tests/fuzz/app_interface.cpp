@@ -2,6 +2,7 @@
 #include <stdexcept>
 
 #include "control/daemon/daemon.hpp"
+#include "control/daemon/local_node.hpp"
 #include "dataplane/ring_link.hpp"
 #include "tests/control/client/raw_app.hpp"
 #include "tests/fuzz/targets.hpp"

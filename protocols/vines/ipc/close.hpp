@@ -45,7 +45,7 @@ void abort(H& host, State& state, Abort /*why*/) {
 
 template <EngineHost H>
 void on_disconnect(H& host, State& state, const Packet& packet) {
-  if (packet.destination_id == 0) return host.drop(Drop::wrong_state);
+  if (packet.destination_id() == 0) return host.drop(Drop::wrong_state);
   wind_up(host, state, state.phase == Phase::opening ? Status::refused : Status::peer_aborted);
   host.destroy(state);
 }

@@ -21,7 +21,7 @@ void on_route(H& host, State& state, const std::optional<Route>& route) {
 // Any packet of a first message opens the connection. If the ones before it were lost, a probe asks for them.
 template <EngineHost H>
 void on_stray(H& host, const Packet& packet) {
-  if (!vines::is_opener(packet) || packet.sequence < Sequence(1) || packet.acknowledgment != Sequence(0)) {
+  if (!vines::is_opener(packet) || packet.sequence() < Sequence(1) || packet.acknowledgment() != Sequence(0)) {
     return vines::turn_away(host, vines::IpProtocol::ipc, packet, Drop::no_session);
   }
   const auto admitted = host.admit(peer_key(packet, host.station()), packet.source.port(0, Protocol::ipc), 0);

@@ -18,10 +18,10 @@ template <EngineHost H>
 [[nodiscard, gnu::cold, gnu::noinline]] bool refuse_message(H& host, State& state, const Packet& packet,
                                                             vines::ErrorCode code) {
   if (!may_hold_for(host, state)) return false;
-  const ErrorPacket error{.refused = packet.sequence,
+  const ErrorPacket error{.refused = packet.sequence(),
                           .code = code,
-                          .local_port = packet.destination_port,
-                          .remote_port = packet.source_port};
+                          .local_port = packet.destination_port(),
+                          .remote_port = packet.source_port()};
   if (!state.refusals.push(host, error)) {
     host.drop(Drop::no_room);
     return false;
@@ -40,9 +40,9 @@ template <EngineHost H>
 template <EngineHost H>
 [[nodiscard, gnu::always_inline]] inline bool deliver_message(H& host, State& state, const Packet& packet,
                                                               Bytes message) {
-  const Status status = host.deliver_to_port({.from = packet.source.port(packet.source_port, Protocol::ipc),
+  const Status status = host.deliver_to_port({.from = packet.source.port(packet.source_port(), Protocol::ipc),
                                               .payload = message,
-                                              .to_socket = packet.destination_port});
+                                              .to_socket = packet.destination_port()});
   if (status != Status::ok) [[unlikely]] {
     return refuse_message(host, state, packet,
                           status == Status::no_port ? vines::ErrorCode::no_port : vines::ErrorCode::no_buffers);
@@ -54,7 +54,7 @@ template <EngineHost H>
 
 template <EngineHost H>
 [[nodiscard]] bool begin_assembly(H& host, State& state, const Packet& packet) {
-  if (!host.has_port(packet.destination_port)) return refuse_message(host, state, packet, vines::ErrorCode::no_port);
+  if (!host.has_port(packet.destination_port())) return refuse_message(host, state, packet, vines::ErrorCode::no_port);
   if (!may_hold_for(host, state)) return false;
   Held* held = host.hold();
   if (held == nullptr) {
@@ -63,7 +63,7 @@ template <EngineHost H>
   }
   store_bytes(held->data.data(), packet.payload);
   held->size = static_cast<std::uint16_t>(packet.payload.size());
-  state.assembly = {held, packet.source_port, packet.destination_port, 1};
+  state.assembly = {held, packet.source_port(), packet.destination_port(), 1};
   state.reading = Reading::assembling;
   return true;
 }
@@ -72,8 +72,8 @@ template <EngineHost H>
 [[nodiscard]] bool continue_assembly(H& host, State& state, const Packet& packet) {
   static_assert(kMaxPackets * vines::kMaxPayload <= sizeof(Held::data));
   Assembly& assembly = state.assembly;
-  if (state.reading != Reading::assembling || packet.source_port != assembly.source_port ||
-      packet.destination_port != assembly.destination_port) {
+  if (state.reading != Reading::assembling || packet.source_port() != assembly.source_port ||
+      packet.destination_port() != assembly.destination_port) {
     return refuse_message(host, state, packet, vines::ErrorCode::invalid_operation);
   }
   if (assembly.packets == kMaxPackets) return refuse_message(host, state, packet, vines::ErrorCode::too_big);

@@ -19,8 +19,8 @@ template <EngineHost H>
 template <EngineHost H>
 [[gnu::always_inline]] inline void on_data(H& host, State& state, const Packet& packet) {
   if (!vines::is_next(host, state, packet)) return;
-  take_acknowledgment(host, state, packet.acknowledgment);
-  state.header.set_ports(packet.destination_port, packet.source_port);
+  take_acknowledgment(host, state, packet.acknowledgment());
+  state.header.set_ports(packet.destination_port(), packet.source_port());
   if (take_into_message(host, state, packet)) vines::take_next(host, state, packet.has(vines::kAckAtOnce));
 }
 
@@ -28,10 +28,10 @@ template <EngineHost H>
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_error(H& host, State& state, const Packet& packet) {
   if (!vines::is_next(host, state, packet)) return;
-  const Sequence refused = packet.acknowledgment;
+  const Sequence refused = packet.acknowledgment();
   if (refused > state.acknowledged) {
     vines::release_through(host, state, refused - 1);
-    if (!state.is_own(refused)) vines::mark_refused(*state.queue.front(), packet.last_word);
+    if (!state.is_own(refused)) vines::mark_refused(*state.queue.front(), packet.last_word());
     take_acknowledgment(host, state, refused);
   }
   vines::take_next(host, state, true);
@@ -40,20 +40,20 @@ template <EngineHost H>
 // A packet that we have missed may be an error, so an acknowledgment counts only if we have all that came before it.
 template <EngineHost H>
 [[gnu::always_inline]] inline void on_acknowledgment(H& host, State& state, const Packet& packet) {
-  if (packet.sequence <= state.last_received) [[likely]]
-    return take_acknowledgment(host, state, packet.acknowledgment);
+  if (packet.sequence() <= state.last_received) [[likely]]
+    return take_acknowledgment(host, state, packet.acknowledgment());
   host.drop(Drop::out_of_order);
-  vines::probe(host, state, packet.sequence);
+  vines::probe(host, state, packet.sequence());
 }
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_probe(H& host, State& state, const Packet& packet) {
-  if (packet.sequence == state.last_received) {
-    take_acknowledgment(host, state, packet.acknowledgment);
+  if (packet.sequence() == state.last_received) {
+    take_acknowledgment(host, state, packet.acknowledgment());
   } else {
-    vines::probe(host, state, packet.sequence);
+    vines::probe(host, state, packet.sequence());
   }
-  vines::obey_probe(host, state, packet.acknowledgment);
+  vines::obey_probe(host, state, packet.acknowledgment());
 }
 
 // Deals with all that is not the ordinary traffic of an open connection. True if the packet is to be taken as that too.
@@ -63,7 +63,7 @@ template <EngineHost H>
     vines::turn_away(host, vines::IpProtocol::ipc, packet, Drop::no_session);
   } else if (packet.notice != vines::Notice::none) {
     if (const auto failure = vines::take_notice(host, state, packet)) finish(host, state, *failure);
-  } else if (packet.type == PacketType::disconnect) {
+  } else if (packet.type() == PacketType::disconnect) {
     on_disconnect(host, state, packet);
   } else if (state.phase == Phase::opening && state.in_flight() == 0) {
     host.drop(Drop::wrong_state);
@@ -77,7 +77,7 @@ template <EngineHost H>
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void become_connected(H& host, State& state, const Packet& packet) {
   if (state.phase == Phase::idle) host.elect(state, packet.source.node());
-  state.header.set_remote_id(packet.source_id);
+  state.header.set_remote_id(packet.source_id());
   state.phase = Phase::open;
   host.wake_by(state, host.now() + kIdleTimeout);
   host.defer(state);
@@ -91,9 +91,9 @@ void on_packet(H& host, State& state, const Packet& packet) {
   if (!vines::hear(host, state, packet)) return;
   if (!usual) become_connected(host, state, packet);
 
-  if (packet.type == PacketType::data) return on_data(host, state, packet);
-  if (packet.type == PacketType::acknowledgment) return on_acknowledgment(host, state, packet);
-  if (packet.type == PacketType::error) return on_error(host, state, packet);
+  if (packet.type() == PacketType::data) return on_data(host, state, packet);
+  if (packet.type() == PacketType::acknowledgment) return on_acknowledgment(host, state, packet);
+  if (packet.type() == PacketType::error) return on_error(host, state, packet);
   on_probe(host, state, packet);
 }
 

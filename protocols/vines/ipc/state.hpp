@@ -61,7 +61,7 @@ static_assert(vines::HalfConnection<State> && sizeof(State) <= kMaxStateSize);
 inline PeerKey peer_key(const Packet& packet, const Station& us) {
   return {.node = packet.source.subnetwork(),
           .network = us.key_network(packet.source.network()),
-          .detail = packet.source_id};
+          .detail = packet.source_id()};
 }
 
 inline bool owns(const State& state, const Packet& packet, const Station& /*us*/) {

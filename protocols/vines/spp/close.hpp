@@ -33,9 +33,9 @@ template <EngineHost H>
 // sent nothing new since.
 template <EngineHost H>
 void on_packet_after_close(H& host, State& state, const Packet& packet) {
-  const bool missed_farewell = state.owes_farewell && packet.destination_id != 0 &&
-                               packet.notice == vines::Notice::none && packet.type != PacketType::disconnect &&
-                               packet.sequence <= state.last_received;
+  const bool missed_farewell = state.owes_farewell && packet.destination_id() != 0 &&
+                               packet.notice == vines::Notice::none && packet.type() != PacketType::disconnect &&
+                               packet.sequence() <= state.last_received;
   if (!missed_farewell) return vines::turn_away(host, vines::IpProtocol::spp, packet, Drop::no_listener);
   host.drop(Drop::wrong_state);
   if (!vines::emit_control(host, state, PacketType::disconnect, 0, state.offered_window.value()))
@@ -80,12 +80,12 @@ void abort(H& host, State& state, Abort /*why*/) {
 // Its acknowledgment number completes nothing: a node that has forgotten the connection cannot know what it took.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_disconnect(H& host, State& state, const Packet& packet) {
-  if (packet.destination_id == 0 && state.phase != Phase::requested) return host.drop(Drop::wrong_state);
+  if (packet.destination_id() == 0 && state.phase != Phase::requested) return host.drop(Drop::wrong_state);
   state.confirmed = true;
   if (state.phase == Phase::opening) return finish(host, state, Status::refused);
   const bool orderly =
       state.phase == Phase::open && state.queue.empty() && !packet.has(vines::guess::kAbortiveDisconnectControl) &&
-      packet.sequence.within(state.last_received, state.last_received + vines::guess::kDisconnectSequenceSlack);
+      packet.sequence().within(state.last_received, state.last_received + vines::guess::kDisconnectSequenceSlack);
   finish(host, state, orderly ? Status::peer_closed : Status::peer_aborted);
 }
 

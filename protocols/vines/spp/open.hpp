@@ -38,7 +38,7 @@ void on_route(H& host, State& state, const std::optional<Route>& route) {
 // Whatever the peer sends first, but for a disconnect, completes an open.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void complete_open(H& host, State& state, const Packet& packet) {
-  state.header.set_remote_id(packet.source_id);
+  state.header.set_remote_id(packet.source_id());
   state.phase = Phase::open;
   host.opened(state);
   host.wake_by(state, state.sent_at + kKeepAlive);
@@ -49,11 +49,11 @@ template <EngineHost H>
 template <EngineHost H>
 void on_stray(H& host, const Packet& packet) {
   constexpr auto kSpp = vines::IpProtocol::spp;
-  if (!vines::is_opener(packet) || packet.sequence != Sequence(1)) {
+  if (!vines::is_opener(packet) || packet.sequence() != Sequence(1)) {
     return vines::turn_away(host, kSpp, packet, Drop::no_session);
   }
   const auto admitted = host.admit(peer_key(packet, host.station()),
-                                   packet.source.port(packet.source_port, Protocol::spp), packet.destination_port);
+                                   packet.source.port(packet.source_port(), Protocol::spp), packet.destination_port());
   if (!admitted) return vines::turn_away(host, kSpp, packet, admitted.error());
 
   State& state = *admitted->state;

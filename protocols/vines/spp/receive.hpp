@@ -8,7 +8,7 @@ namespace triplane::spp {
 
 template <EngineHost H>
 [[gnu::always_inline]] inline void take_acknowledgment(H& host, State& state, const Packet& packet) {
-  vines::release_through(host, state, packet.acknowledgment);
+  vines::release_through(host, state, packet.acknowledgment());
   take_window(state, packet);
   if (state.cursor != nullptr || state.close_wanted) host.defer(state);
 }
@@ -17,7 +17,7 @@ template <EngineHost H>
 [[gnu::always_inline]] inline void on_data(H& host, State& state, const Packet& packet) {
   if (!vines::is_next(host, state, packet)) return;
   take_acknowledgment(host, state, packet);
-  if (packet.sequence > state.offered_window) [[unlikely]] {
+  if (packet.sequence() > state.offered_window) [[unlikely]] {
     host.drop(Drop::outside_window);
     return vines::acknowledge_now(host, state);
   }
@@ -27,7 +27,7 @@ template <EngineHost H>
   if (has_content(packet) && !host.deliver(state, packet.payload, marks_of(packet))) [[unlikely]] {
     return host.drop(Drop::no_room);
   }
-  const bool half_used = state.offered_window - packet.sequence <= kWindow / 2;
+  const bool half_used = state.offered_window - packet.sequence() <= kWindow / 2;
   vines::take_next(host, state, half_used || packet.has(vines::kAckAtOnce));
 }
 
@@ -38,9 +38,9 @@ template <EngineHost H>
   take_acknowledgment(host, state, packet);
   const bool window_query = packet.has(vines::kAckAtOnce);
   if (window_query) vines::acknowledge_now(host, state);
-  if (packet.sequence != state.last_received) vines::probe(host, state, packet.sequence);
+  if (packet.sequence() != state.last_received) vines::probe(host, state, packet.sequence());
   if (!window_query) note_trouble(state, host.now());
-  vines::obey_probe(host, state, packet.acknowledgment);
+  vines::obey_probe(host, state, packet.acknowledgment());
 }
 
 // Deals with all that is not the ordinary traffic of an open connection. True if the packet is to be taken as that too.
@@ -50,7 +50,7 @@ template <EngineHost H>
     on_packet_after_close(host, state, packet);
   } else if (packet.notice != vines::Notice::none) {
     if (const auto failure = vines::take_notice(host, state, packet)) finish(host, state, *failure);
-  } else if (packet.type == PacketType::disconnect) {
+  } else if (packet.type() == PacketType::disconnect) {
     on_disconnect(host, state, packet);
   } else if (state.phase == Phase::requested) {
     host.drop(vines::is_opener(packet) ? Drop::duplicate : Drop::wrong_state);
@@ -70,8 +70,8 @@ void on_packet(H& host, State& state, const Packet& packet) {
   if (!vines::hear(host, state, packet)) return;
   if (!usual) complete_open(host, state, packet);
 
-  if (packet.type == PacketType::data) return on_data(host, state, packet);
-  if (packet.type == PacketType::acknowledgment) return take_acknowledgment(host, state, packet);
+  if (packet.type() == PacketType::data) return on_data(host, state, packet);
+  if (packet.type() == PacketType::acknowledgment) return take_acknowledgment(host, state, packet);
   on_probe(host, state, packet);
 }
 

@@ -50,15 +50,15 @@ static_assert(vines::HalfConnection<State> && sizeof(State) <= kMaxStateSize);
 inline PeerKey peer_key(const Packet& packet, const Station& us) {
   return {.node = packet.source.subnetwork(),
           .network = us.key_network(packet.source.network()),
-          .socket = packet.source_port,
-          .detail = packet.source_id};
+          .socket = packet.source_port(),
+          .detail = packet.source_id()};
 }
 
 inline bool owns(const State& state, const Packet& packet, const Station& /*us*/) {
   // Once a packet has both IDs, its ports no longer count.
   return vines::is_from_peer(state, packet) &&
-         (packet.destination_id != 0 ||
-          (packet.source_port == state.header.remote_port() && packet.destination_port == state.header.local_port()));
+         (packet.destination_id() != 0 || (packet.source_port() == state.header.remote_port() &&
+                                           packet.destination_port() == state.header.local_port()));
 }
 
 inline SessionInfo describe(const State& state) {

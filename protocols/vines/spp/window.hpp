@@ -24,7 +24,7 @@ void on_room(H& host, State& state) {
 }
 
 inline void take_window(State& state, const Packet& packet) {
-  const Sequence window(packet.last_word);
+  const Sequence window(packet.last_word());
   if (window > state.peer_window && window > state.acknowledged) state.peer_window = window;
 }
 
