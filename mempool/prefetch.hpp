@@ -8,7 +8,7 @@ namespace triplane {
 
 [[gnu::always_inline]] inline void prefetch_to_read(const void* at) {
 #ifdef __x86_64__
-  asm volatile("prefetcht0 %a0" ::"p"(at));
+  asm volatile("prefetcht0 %0" ::"m"(*static_cast<const char*>(at)));
 #else
   __builtin_prefetch(at);
 #endif
@@ -16,7 +16,7 @@ namespace triplane {
 
 [[gnu::always_inline]] inline void prefetch_to_write(const void* at) {
 #ifdef __x86_64__
-  asm volatile("prefetchw %a0" ::"p"(at));
+  asm volatile("prefetchw %0" ::"m"(*static_cast<const char*>(at)));
 #else
   __builtin_prefetch(at, 1);
 #endif
