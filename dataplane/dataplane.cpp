@@ -4,6 +4,7 @@
 
 #include <random>
 
+#include "dataplane/eal.hpp"
 #include "mempool/numa.hpp"
 
 namespace triplane {
@@ -22,6 +23,11 @@ unsigned pool_size(const DataplaneSettings& settings, const PortSettings& port) 
   // An XDP socket keeps a fill ring for every channel of its interface, and a ring link holds frames for both ends.
   const bool xdp = !port.interface.empty() && port.driver == Driver::af_xdp;
   return workers * for_a_worker + (xdp ? 4096 * (KernelLink(port.interface).channels() + 1) : 8192);
+}
+
+// af_xdp gives the kernel only as much of the pool as tight buffers would fill, and loses frames in any beyond that.
+Packing packing_for(const PortSettings& port) {
+  return !port.interface.empty() && !Eal::has_hugepages() ? Packing::tight : Packing::for_dma;
 }
 
 // The CPUs that this process may use on a node or, if it has none there, all that it may use.
@@ -68,7 +74,7 @@ Dataplane::Dataplane(const DataplaneSettings& settings, const PortSettings& port
   for (std::uint32_t index = 0; index < steering_.workers; ++index) {
     const auto cpus = settings.lcores.empty() ? cpus_near(device_.node()) : std::vector{settings.lcores[index]};
     const int node = node_of_cpu(cpus.front());
-    pools.push_back(pools_.try_emplace(node, pool_size(settings, port), node).first->second.get());
+    pools.push_back(pools_.try_emplace(node, pool_size(settings, port), node, packing_for(port)).first->second.get());
     plans.push_back({index, cpus, node, steering_, settings, nullptr, fabric_.get(), pools.back()});
   }
   port_ = std::make_unique<Port>(device_, port, pools);

@@ -7,7 +7,6 @@
 #include <sys/wait.h>
 
 #include <algorithm>
-#include <iterator>
 
 #include "dataplane/eal.hpp"
 #include "mempool/mapping.hpp"
@@ -49,7 +48,7 @@ Device::Device(const PortSettings& settings, unsigned queues)
     : name_(settings.interface + settings.pci + settings.vdev) {
   if (name_.empty()) throw std::runtime_error("no port is named; give --interface, or a [port] section");
   const std::string arguments = settings.interface.empty() ? name_ : arguments_for_interface(settings, queues);
-  sockets_before_ = KernelLink::raw_sockets();
+  driver_sockets_.emplace();
 
   auto id = settings.interface.empty() ? find_port(arguments) : std::nullopt;
   if (!id && settings.pci.empty()) {
@@ -87,11 +86,5 @@ std::string Device::arguments_for_interface(const PortSettings& settings, unsign
 }
 
 int Device::node() const { return rte_eth_dev_socket_id(id_); }
-
-std::vector<int> Device::sockets() const {
-  std::vector<int> opened;
-  std::ranges::set_difference(KernelLink::raw_sockets(), sockets_before_, std::back_inserter(opened));
-  return opened;
-}
 
 }  // namespace triplane

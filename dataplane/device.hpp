@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "dataplane/driver_sockets.hpp"
 #include "dataplane/kernel_link.hpp"
 #include "dataplane/settings.hpp"
 
@@ -21,15 +22,14 @@ class Device {
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] int node() const;
   [[nodiscard]] const std::optional<KernelLink>& kernel_link() const { return kernel_link_; }
-  // The raw sockets that the driver has opened so far, one for each queue, in order.
-  [[nodiscard]] std::vector<int> sockets() const;
+  [[nodiscard]] std::vector<int> sockets(std::uint16_t queues) const { return driver_sockets_->of_queues(id_, queues); }
 
  private:
   [[nodiscard]] std::string arguments_for_interface(const PortSettings& settings, unsigned queues);
 
   std::string name_;
   std::optional<KernelLink> kernel_link_;
-  std::vector<int> sockets_before_;
+  std::optional<DriverSockets> driver_sockets_;
   std::uint16_t id_ = 0;
   bool created_ = false;
 };

@@ -9,7 +9,7 @@
 #include <sys/socket.h>
 
 #include <algorithm>
-#include <filesystem>
+#include <stdexcept>
 
 #include "protocols/common/text.hpp"
 
@@ -56,21 +56,6 @@ unsigned KernelLink::channels() const {
   ifreq request{};
   request.ifr_data = reinterpret_cast<char*>(&counts);
   return ask(SIOCETHTOOL, request) ? std::max(counts.combined_count + counts.rx_count, 1U) : 1;
-}
-
-std::vector<int> KernelLink::raw_sockets() {
-  std::vector<int> sockets;
-  std::error_code ignored;
-  for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd", ignored)) {
-    const int fd = std::stoi(entry.path().filename());
-    int family = 0;
-    socklen_t size = sizeof family;
-    if (getsockopt(fd, SOL_SOCKET, SO_DOMAIN, &family, &size) == 0 && (family == AF_PACKET || family == AF_XDP)) {
-      sockets.push_back(fd);
-    }
-  }
-  std::ranges::sort(sockets);
-  return sockets;
 }
 
 }  // namespace triplane

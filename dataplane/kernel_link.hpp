@@ -2,7 +2,6 @@
 #pragma once
 
 #include <string>
-#include <vector>
 
 #include "mempool/descriptor.hpp"
 
@@ -18,10 +17,6 @@ class KernelLink {
   [[nodiscard]] bool running() const;
   [[nodiscard]] unsigned mtu() const;
   [[nodiscard]] unsigned channels() const;
-
-  // The process's packet and XDP sockets, in ascending order. The drivers have no receive interrupts and hide their
-  // sockets, so we look before and after one starts: a worker can sleep on those that are new.
-  [[nodiscard]] static std::vector<int> raw_sockets();
 
  private:
   bool ask(unsigned long request, ifreq& answer) const;

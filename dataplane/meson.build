@@ -14,6 +14,7 @@ dataplane_dep = declare_dependency(
     'dataplane',
     'dataplane.cpp',
     'device.cpp',
+    'driver_sockets.cpp',
     'eal.cpp',
     'flow_rules.cpp',
     'idler.cpp',

@@ -101,7 +101,7 @@ void Port::find_wake_descriptors(bool interrupts) {
         wake_descriptors_.push_back(fd);
     }
   } else {
-    wake_descriptors_ = device_.sockets();
+    wake_descriptors_ = device_.sockets(receive_queues());
   }
   if (wake_descriptors_.size() != receive_queues()) return wake_descriptors_.clear();
   // A tap's "interrupt" is its own descriptor, which needs no arming.

@@ -12,10 +12,22 @@
 namespace triplane {
 namespace {
 
-rte_mempool* create_pool(unsigned count, int node) {
+// As rte_pktmbuf_pool_create, which takes no flags.
+rte_mempool* create_pool(unsigned count, int node, Packing packing) {
   // In a small pool, the workers' caches could hold every buffer while another worker starves.
   const unsigned cache = count >= 4096 ? 256 : 0;
-  return rte_pktmbuf_pool_create(unique_dpdk_name("mbufs").c_str(), count, cache, 0, RTE_MBUF_DEFAULT_BUF_SIZE, node);
+  rte_pktmbuf_pool_private layout{.mbuf_data_room_size = RTE_MBUF_DEFAULT_BUF_SIZE};
+  rte_mempool* pool = rte_mempool_create_empty(unique_dpdk_name("mbufs").c_str(), count,
+                                               sizeof(rte_mbuf) + RTE_MBUF_DEFAULT_BUF_SIZE, cache, sizeof layout, node,
+                                               packing == Packing::tight ? RTE_MEMPOOL_F_NO_IOVA_CONTIG : 0);
+  if (pool == nullptr) return nullptr;
+  rte_pktmbuf_pool_init(pool, &layout);
+  if (rte_mempool_populate_default(pool) < 0) {
+    rte_mempool_free(pool);
+    return nullptr;
+  }
+  rte_mempool_obj_iter(pool, rte_pktmbuf_init, nullptr);
+  return pool;
 }
 
 }  // namespace
@@ -25,8 +37,9 @@ std::string unique_dpdk_name(const std::string& stem) {
   return fmt::format("{}{}", stem, serial++);
 }
 
-MbufPool::MbufPool(unsigned count, int node) : pool_(create_pool(count, node), rte_mempool_free) {
-  if (!pool_) pool_.reset(create_pool(count, SOCKET_ID_ANY));
+MbufPool::MbufPool(unsigned count, int node, Packing packing)
+    : pool_(create_pool(count, node, packing), rte_mempool_free) {
+  if (!pool_) pool_.reset(create_pool(count, SOCKET_ID_ANY, packing));
   if (!pool_) {
     throw std::runtime_error(
         fmt::format("cannot allocate {} packet buffers ({}); add hugepages or lower dataplane.mbufs", count,

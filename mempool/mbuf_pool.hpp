@@ -1,6 +1,7 @@
 // A DPDK pool of packet buffers on one NUMA node.
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <string>
 
@@ -11,10 +12,15 @@ namespace triplane {
 // DPDK's objects live in one namespace for the process, which may hold several nodes.
 [[nodiscard]] std::string unique_dpdk_name(const std::string& stem);
 
+enum class Packing : std::uint8_t {
+  for_dma,  // No buffer crosses a page, so without hugepages each has one to itself.
+  tight,    // For a port that copies.
+};
+
 class MbufPool {
  public:
   // Falls back to any node when this one has no memory for it. Throws std::runtime_error.
-  MbufPool(unsigned count, int node);
+  MbufPool(unsigned count, int node, Packing packing = Packing::for_dma);
 
   [[nodiscard]] rte_mempool* get() const { return pool_.get(); }
   [[nodiscard]] unsigned size() const;

@@ -1,5 +1,6 @@
 // Files cross between two daemons unchanged, over each transport, also when frames are lost.
 #include <fcntl.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 
 #include "mempool/descriptor.hpp"
@@ -14,6 +15,12 @@ constexpr std::size_t kMegabyte = 1'000'000;
 
 std::string large_file() { return noise(test_size(4 * kMegabyte, 100 * kMegabyte)); }
 
+// Loading its program takes the host's root, which a user namespace does not give.
+bool have_xdp() {
+  const bool root = read_file("/proc/self/uid_map").find("4294967295") != std::string::npos && geteuid() == 0;
+  return root && Descriptor(socket(AF_XDP, SOCK_RAW | SOCK_CLOEXEC, 0));
+}
+
 class Transfer : public TwoNodes {};
 
 TEST_F(Transfer, SpxWithTheSpecificationsDefaults) {
@@ -24,6 +31,20 @@ TEST_F(Transfer, SpxByNameWithASlidingWindowThroughLoss) {
   SKIP_IF_REFUSED(lose(2));
   expect_crossing(noise(kMegabyte), {"listen", "spx:0", "--name", "PAYROLL@004b"},
                   {"connect", "spx:PAYROLL@4b", "--window", "16", "--packet-size", "1500", "--measured-timers"});
+}
+
+TEST_F(BareCable, AFileCrossesOverAfXdp) {
+  if (!have_xdp()) GTEST_SKIP() << "af_xdp needs root, and a kernel with XDP sockets";
+  RunningDaemon left{kLeft, {.driver = "af_xdp"}};
+  RunningDaemon right{kRight, {.driver = "af_xdp"}};
+  const Scratch scratch;
+  // Enough for every buffer of the pool to be used.
+  const std::string data = noise(30 * kMegabyte);
+  const auto listener = right.serve({"listen", "adsp:200"});
+  Process caller{left.command({"connect", right.address("adsp:200")}), {.input = scratch.write("input", data)}};
+  EXPECT_TRUE(exits_with(0, caller));
+  EXPECT_TRUE(exits_with(0, *listener));
+  EXPECT_TRUE(same_bytes(listener->output(), data));
 }
 
 TEST_F(Transfer, AdspByName) {

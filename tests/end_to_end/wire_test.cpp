@@ -6,6 +6,9 @@
 namespace triplane::test {
 namespace {
 
+// tshark does not list what IPX carries among a frame's protocols, so these show that it was decoded.
+const Words kIpxFields{"ipxrip.packet_type", "ipxsap.packet_type", "spx.seq"};
+
 void echo_through(RunningDaemon& from, RunningDaemon& to, const std::string& service) {
   const Scratch scratch;
   const std::string data = noise(20'000);
@@ -32,9 +35,12 @@ TEST_F(BareCable, TsharkDecodesEveryFrameOfUnconfiguredNodes) {
 
   const std::vector<TimedFrame> frames = tap.frames();
   EXPECT_TRUE(std::ranges::all_of(frames, [](const TimedFrame& frame) { return frame.bytes.size() >= 60; }));
-  const std::vector<Decoded> decoded = decode_cleanly(frames);
-  for (const std::string layer :
-       {"ipxrip", "ipxsap", "spx", "aarp", "ddp", "nbp", "zip", "vines_rtp", "vines_spp", "vines_ipc"}) {
+  const std::vector<Decoded> decoded = decode_cleanly(frames, kIpxFields);
+  for (const std::string& field : kIpxFields) {
+    EXPECT_TRUE(std::ranges::any_of(decoded, [&](const Decoded& frame) { return !frame.fields.at(field).empty(); }))
+        << field;
+  }
+  for (const std::string layer : {"aarp", "ddp", "nbp", "zip", "vines_rtp", "vines_spp", "vines_ipc"}) {
     const auto has_layer = [&](const Decoded& frame) { return frame.protocols.find(":" + layer) != std::string::npos; };
     EXPECT_TRUE(std::ranges::any_of(decoded, has_layer)) << layer;
   }

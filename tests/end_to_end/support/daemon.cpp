@@ -25,7 +25,7 @@ std::vector<int> cpus_for(unsigned workers) {
 }
 
 std::string configuration(const std::string& interface, unsigned number, const DaemonSetup& setup) {
-  std::string text = fmt::format("[port]\ninterface = \"{}\"\n", interface);
+  std::string text = fmt::format("[port]\ninterface = \"{}\"\ndriver = \"{}\"\n", interface, setup.driver);
   if (setup.fixed_addresses) {
     text += fmt::format("[ipx]\nnetwork = \"0000cafe\"\n[appletalk]\naddress = \"{}\"\n[vines]\naddress = \"{}\"\n",
                         to_string(Network::appletalk, fixed_address(Network::appletalk, number)),

@@ -14,6 +14,7 @@ struct DaemonSetup {
   // Sets the addresses that `address` gives. Without, `more_config` may have [ipx], [appletalk] and [vines].
   bool fixed_addresses = true;
   std::string more_config;  // TOML, which follows the last key of [dataplane].
+  std::string driver = "af_packet";
 };
 
 // Starts at once. The first call that needs it waits until it is ready, so two of them start side by side.

@@ -92,7 +92,7 @@ void set_loss(unsigned percent) {
   administer("nft", "--file", script);
 }
 
-// The driver sends past the kernel's taps, so each direction is recorded where it arrives.
+// Each direction is recorded where it arrives.
 Wiretap::Wiretap() {
   for (const char* interface : {kLeft, kRight}) {
     std::array<char, PCAP_ERRBUF_SIZE> error{};
