@@ -53,6 +53,8 @@ TEST_F(HostileApp, ThatWritesRubbishOverItsRegionIsDetached) {
     expect_detached("detached", [&](RawApp& app) {
       app.post(0, {.op = Op::connect, .protocol = Protocol::spx, .socket = kEcho.socket});
       tp_accept(*server, server->expect(TP_EVENT_REQUEST).handle, nullptr);
+      // It is told where its connection is, and then that it is open.
+      ASSERT_TRUE(comes_true([&] { return app.lanes[0].events.available() == 2; }));
       std::mt19937_64 random(seed);
       for (std::size_t at = 0; at < app.region.bytes().size(); at += 8) store_raw(app.region.data() + at, random());
     });
