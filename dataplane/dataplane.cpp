@@ -3,6 +3,7 @@
 #include <sched.h>
 
 #include <random>
+#include <set>
 
 #include "dataplane/eal.hpp"
 #include "mempool/numa.hpp"
@@ -55,11 +56,9 @@ std::size_t Dataplane::memory_needed(const DataplaneSettings& settings, const Po
   // Without hugepages DPDK gives each buffer a page of its own.
   constexpr std::size_t kPerBuffer = 4096;
   constexpr std::size_t kForDrivers = 24 << 20;
-  std::vector<int> nodes;
-  for (const unsigned cpu : settings.lcores) nodes.push_back(node_of_cpu(cpu));
-  std::ranges::sort(nodes);
-  const std::size_t pools = std::max<std::ptrdiff_t>(std::unique(nodes.begin(), nodes.end()) - nodes.begin(), 1);
-
+  std::set<int> nodes;
+  for (const unsigned cpu : settings.lcores) nodes.insert(node_of_cpu(cpu));
+  const std::size_t pools = std::max<std::size_t>(nodes.size(), 1);
   return kForDrivers + pools * pool_size(settings, port) * kPerBuffer;
 }
 

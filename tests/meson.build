@@ -25,6 +25,14 @@ subdir('control/cli')
 subdir('end_to_end')
 subdir('fuzz')
 
+test(
+  'manual',
+  files('../scripts/packaging/check-manual'),
+  args: [triplane_program, bench_program],
+  suite: 'end_to_end',
+  timeout: 300,
+)
+
 foreach name, program : test_programs
   test(
     name,

@@ -187,6 +187,7 @@ std::string show_ipx_network(std::uint32_t network) {
 
 std::optional<Framing> ipx_framing(const Scalar& scalar) {
   std::vector<std::string_view> words;
+  words.reserve(kFramings.size() + 1);
   for (const Framing framing : kFramings) words.push_back(name_of(framing));
   words.emplace_back("auto");
   const std::size_t index = choice_of(scalar, words);

@@ -133,6 +133,7 @@ class Reader {
 
   [[noreturn]] void unknown_section(const toml::key& name) const {
     std::vector<std::string> sections;
+    sections.reserve(keys_.size());
     for (const Key& key : keys_) sections.emplace_back(key.section);
     fail(line_of(name), fmt::format("unknown section [{}]; the nearest is [{}]", excerpt(name.str()),
                                     sections[nearest(name.str(), sections)]));
@@ -143,6 +144,7 @@ class Reader {
     std::vector<Key> keys = keys_;
     std::ranges::stable_partition(keys, [&](const Key& key) { return key.section == section; });
     std::vector<std::string> names;
+    names.reserve(std::ranges::distance(keys));
     for (const Key& key : keys) names.emplace_back(key.name);
     const Key& meant = keys[nearest(name.str(), names)];
     fail(line_of(name), fmt::format("unknown key \"{}\" {}; the nearest is \"{}\" in [{}]", excerpt(name.str()),

@@ -31,6 +31,7 @@ Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t 
   std::list<AttachedApp> made;
   try {
     std::vector<int> nodes;
+    nodes.reserve(workers.size());
     for (const Worker& worker : workers) nodes.push_back(worker.settings().node);
     std::array<int, 2> ends{};
     checked(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()), "cannot create a wake socket");

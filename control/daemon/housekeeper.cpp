@@ -31,7 +31,8 @@ Housekeeper::Housekeeper(Network network, const MakeNode& make_node, Dataplane& 
 Instant Housekeeper::now() const { return control_now() + ahead_; }
 
 void Housekeeper::skip_start_up() {
-  for (Instant next = node_->tick(); !node_->settled(); next = node_->tick()) ahead_ += std::max(next - now(), Duration{});
+  for (Instant next = node_->tick(); !node_->settled(); next = node_->tick())
+    ahead_ += std::max(next - now(), Duration{});
 }
 
 Instant Housekeeper::tick() {

@@ -88,6 +88,7 @@ configure() {
 }
 
 # build_product [MESON_OPTION...]: an optimised build in build/. Progress goes to standard error.
+# shellcheck disable=SC2120
 build_product() {
   local targets
   need_packages "${build_packages[@]}"

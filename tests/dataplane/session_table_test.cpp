@@ -3,6 +3,7 @@
 
 #include <gtest/gtest.h>
 
+#include <random>
 #include <set>
 
 #include "tests/control/client/nodes.hpp"
@@ -45,6 +46,27 @@ TEST(Steering, SpreadsConsecutivePeersEvenlyAndFollowsItsSeed) {
   }
   for (const int count : counts) EXPECT_NEAR(count, 10'000, 500);
   EXPECT_NEAR(agreements, 10'000, 500);
+}
+
+// Few signatures in a small index, so that runs of cells meet and wrap round its end.
+TEST(PeerIndex, AgreesWithAPlainMapThroughInsertsAndErases) {
+  constexpr std::uint32_t kPlaces = 16;
+  PeerIndex index(kPlaces);
+  std::array<std::optional<Signature>, kPlaces> model;
+  std::minstd_rand random;
+  for (int step = 0; step < 20'000; ++step) {
+    const auto changed = static_cast<std::uint32_t>(random() % kPlaces);
+    if (model[changed]) {
+      index.erase(*std::exchange(model[changed], std::nullopt), changed);
+    } else {
+      index.insert(model[changed].emplace(static_cast<Signature>(26 + random() % 10)), changed);
+    }
+    for (std::uint32_t place = 0; place < kPlaces; ++place) {
+      const auto found =
+          index.find(model[place].value_or(Signature{30}), [&](std::uint32_t at) { return at == place; });
+      ASSERT_EQ(found, model[place] ? place : PeerIndex::kNowhere) << "step " << step;
+    }
+  }
 }
 
 TEST(NodeIds, StartAtRandomWrapInsideTheirRunAndRestBeforeReuse) {

@@ -106,6 +106,21 @@ TEST_F(Starting, AServiceSaysWhenItIsReadyAndLeavesNothing) {
   EXPECT_FALSE(std::filesystem::exists(socket));
 }
 
+TEST_F(Starting, OnlyTheSocketsGroupMayAttach) {
+  constexpr unsigned kNobody = 65534;
+  if (geteuid() != 0 || seteuid(kNobody) != 0) GTEST_SKIP() << "only root can become another user";
+  ASSERT_EQ(seteuid(0), 0);
+  RunningDaemon daemon{kLeft, {.workers = 1, .more_config = "[control]\ngroup = 4242"}};
+  const std::string path = daemon.socket();
+  ASSERT_EQ(chmod(std::filesystem::path(path).parent_path().c_str(), 0711), 0);
+  for (const gid_t group : {4242, 4243}) {
+    ASSERT_TRUE(setegid(group) == 0 && seteuid(kNobody) == 0);
+    const auto channel = ControlChannel::open(path);
+    ASSERT_TRUE(seteuid(0) == 0 && setegid(0) == 0);
+    EXPECT_EQ(channel ? Status::ok : channel.error(), group == 4242 ? Status::ok : Status::permission);
+  }
+}
+
 // One daemon that is watched, with an SPX connection from another that has carried five bytes and stays open.
 class Watching : public Starting {
  protected:

@@ -13,7 +13,8 @@ template <class E>
 class CheckedHost : public HostLedger {
  public:
   using State = typename E::State;
-  static_assert(sizeof(State) <= sizeof(Session::Storage) && alignof(State) <= alignof(Session::Storage));
+  static_assert(sizeof(State) <= sizeof(Session::Storage));
+  static_assert(alignof(State) <= alignof(Session::Storage));
 
   explicit CheckedHost(const Station& station) : HostLedger(E::kProtocol, E::kKeying, station) {}
 

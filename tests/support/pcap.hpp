@@ -19,7 +19,9 @@ void write_pcap(const std::string& path, const std::vector<TimedFrame>& frames);
 }  // namespace triplane::test
 
 // In a GoogleTest test: declares `frames` and fills it from a capture, or skips the test.
+// NOLINTBEGIN(bugprone-macro-parentheses): it declares that name.
 #define CAPTURE_OR_SKIP(frames, name)                                                              \
   const auto frames##_if_any = ::triplane::test::read_capture(name);                               \
   if (!frames##_if_any) GTEST_SKIP() << "TRIPLANE_CAPTURES is not set, so there is no " << (name); \
   const auto& frames = *frames##_if_any
+// NOLINTEND(bugprone-macro-parentheses)

@@ -18,6 +18,8 @@ namespace triplane::spp {
 template <EngineHost H>
 void configure(H& host, State& state, const Options& options) {
   state.checksum = host.station().checksum || options.has(Option::checksum);
+  const auto buffers = static_cast<int>(options.receive_window);
+  state.full_window = static_cast<std::uint8_t>(std::clamp(buffers - kShortQueue, kWindow, 0xff));
 }
 
 template <EngineHost H>

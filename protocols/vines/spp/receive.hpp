@@ -27,7 +27,7 @@ template <EngineHost H>
   if (has_content(packet) && !host.deliver(state, packet.payload, marks_of(packet))) [[unlikely]] {
     return host.drop(Drop::no_room);
   }
-  const bool half_used = state.offered_window - packet.sequence() <= kWindow / 2;
+  const bool half_used = state.offered_window - packet.sequence() <= state.full_window / 2;
   vines::take_next(host, state, half_used || packet.has(vines::kAckAtOnce));
 }
 

@@ -10,6 +10,8 @@ using vines::PacketType;
 using vines::Sequence;
 
 inline constexpr int kWindow = 4;
+// The window's formula counts the app's queue only once it is longer than this.
+inline constexpr int kShortQueue = 2;
 inline constexpr Duration kKeepAlive = 30s;
 inline constexpr Duration kIdleTimeout = 120s;
 
@@ -29,6 +31,7 @@ struct State : vines::Connection {
   bool opener_had_data : 1 = false;
   bool owes_farewell : 1 = false;  // It closed in order over a lossy path, so its disconnect may not have arrived.
   std::uint8_t window_queries = 0;
+  std::uint8_t full_window = kWindow;
   Held* opener = nullptr;  // Its data, until the app accepts.
   vines::Recovery recovery;
   Trouble trouble;

@@ -11,7 +11,7 @@ namespace triplane::spp {
 template <EngineHost H>
 [[nodiscard]] Sequence next_window(H& host, State& state) {
   const std::int64_t queued = host.lent(state);
-  const std::int64_t by_formula = queued <= 2 ? kWindow : kWindow - queued;
+  const std::int64_t by_formula = state.full_window - (queued <= kShortQueue ? 0 : queued);
   const std::int64_t packets = std::clamp<std::int64_t>(by_formula, 0, host.room(state));
   return std::max(state.last_received + packets, state.offered_window);
 }
@@ -19,7 +19,7 @@ template <EngineHost H>
 // Tells the peer of a wider window if it has used half of the last one.
 template <EngineHost H>
 void on_room(H& host, State& state) {
-  if (state.phase != Phase::open || state.offered_window - state.last_received > kWindow / 2) return;
+  if (state.phase != Phase::open || state.offered_window - state.last_received > state.full_window / 2) return;
   if (next_window(host, state) != state.offered_window) vines::acknowledge_now(host, state);
 }
 

@@ -178,7 +178,8 @@ TEST_P(Connections, WakeAnAppThroughEpoll) {
 TEST_P(Connections, GoToTheThreadThatIsAtHomeOnTheirWorker) {
   std::deque<TestApp> threads;
   for (std::uint32_t worker = 0; worker < 3; ++worker) {
-    threads.emplace_back(nodes[1], tp_attach_options{.flags = TP_ATTACH_ONE_WORKER, .worker = worker}).listen(GetParam(), 201);
+    threads.emplace_back(nodes[1], tp_attach_options{.flags = TP_ATTACH_ONE_WORKER, .worker = worker})
+        .listen(GetParam(), 201);
   }
   constexpr std::size_t kCalls = 60;
   for (std::size_t i = 0; i < kCalls; ++i) client.connect(server.address(GetParam(), 201));

@@ -94,7 +94,8 @@ std::deque<Seen>& TestApp::poll(int timeout_ms) {
 
 Seen TestApp::expect(tp_event_kind kind, tp_handle handle) {
   const auto matches = [&](const Seen& seen) { return seen.kind == kind && (handle == 0 || seen.handle == handle); };
-  for (const auto deadline = std::chrono::steady_clock::now() + kPatience; std::chrono::steady_clock::now() < deadline;) {
+  for (const auto deadline = std::chrono::steady_clock::now() + kPatience;
+       std::chrono::steady_clock::now() < deadline;) {
     if (const auto found = std::ranges::find_if(seen_, matches); found != seen_.end()) {
       Seen seen = std::move(*found);
       seen_.erase(found);

@@ -64,7 +64,7 @@ class HostCheck : public testing::Test {
     put("sys/kernel/iommu_groups/7/devices/0000:03:00.0", "");
     put("run/other", "");
   }
-  ~HostCheck() override { fs::remove_all(root); }
+  void TearDown() override { fs::remove_all(root); }
 
   void put(const fs::path& path, std::string_view text) const {
     fs::create_directories((root / path).parent_path());

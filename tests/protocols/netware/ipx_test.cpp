@@ -160,6 +160,7 @@ TEST(Ipx, TsharkDecodesAllThatWeSend) {
   control.node().cancel(RequestId{1});
 
   std::vector<Buffer> frames;
+  frames.reserve(control.sent.size());
   for (const TimedFrame& frame : control.sent) frames.push_back(frame.bytes);
   for (const Framing framing : kFramings) std::ranges::move(whole_session(framing), std::back_inserter(frames));
   std::map<std::string, int> kinds;

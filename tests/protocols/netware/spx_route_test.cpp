@@ -83,6 +83,7 @@ TEST(SpxRoute, HalfWayThroughItsRetriesAConnectionTakesANewOneWithAFreshCount) {
   us.send("a");
   us.wait(2min);
   std::vector<Mac> next_hops;
+  next_hops.reserve(us.host.sent.size());
   for (const TimedFrame& frame : us.host.sent) next_hops.push_back(IpxFrame::read(frame.bytes).to_mac);
   std::vector<Mac> expected(1 + 5, kFirstRouter);
   expected.resize(expected.size() + 1 + 10, kSecondRouter);

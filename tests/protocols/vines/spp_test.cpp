@@ -77,6 +77,14 @@ TEST_F(Spp, Window32StaysWithThreeQueuedAndReopensWhenTheyAreRead) {
   peer_expects({{kAck, kAtOnce, 1, 32, 36}});
 }
 
+TEST_F(Spp, AnAppWithMoreBuffersOffersAWiderWindow) {
+  us.connect(kTheirPort, {.local_socket = 0xfa, .receive_window = 34});
+  us.sent.clear();
+  peer_sends({kAck, kAtOnce, 0, 1, 5});
+  peer_sends({kData, kAtOnce, 1, 1, 5, "x"});
+  EXPECT_EQ(long_in(us.sent.back().bytes), (Long{kAck, kAtOnce, 1, 1, 33}));
+}
+
 TEST_F(Spp, ASenderKeepsToTheWindowAndAsksAboutAClosedOne) {
   Session& session = connect(2);
   us.send(session, "a");
