@@ -2,7 +2,7 @@
 # Completion for triplane and triplane-bench. Commands, options and choices are read from the program's own help.
 
 _triplane() {
-  local program=$1 current=$2 previous=$3 command='' word help value
+  local program=$1 current=$2 previous=$3 command='' word help value=''
   for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
     [[ $word == -- ]] && return
     [[ -z $command && $word =~ ^[a-z]+$ && $program != *-bench && $value != --socket ]] && command=$word

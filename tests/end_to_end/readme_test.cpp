@@ -36,8 +36,9 @@ TEST(Readme, ItsCommandsAndItsAppWork) {
     cmp README.md copy
   )";
   const std::string script =
-      "set -e; trap 'kill $(jobs -pr)' EXIT; cd '" + checkout.path("") + "'\n" + readme_block("sh") + afterwards;
-  Process shell{{"bash", "-c", script}};
+      "set -e; trap 'kill $(jobs -pr); wait' EXIT; cd '" + checkout.path("") + "'\n" + readme_block("sh") + afterwards;
+  // However the shell ends, what it started ends with it.
+  Process shell{{"unshare", "--pid", "--mount-proc", "--kill-child", "bash", "-c", script}};
   EXPECT_TRUE(exits_with(0, shell));
   EXPECT_THAT(shell.output(), testing::AllOf(testing::HasSubstr("Front Desk:Chat"), testing::HasSubstr("4 answered"),
                                              testing::EndsWith("through the bridge\n")));
