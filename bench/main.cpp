@@ -79,7 +79,7 @@ int run_remote(const Choices& choices) {
 // Returns the option that asks for a run against another node.
 CLI::Option* declare_remote(CLI::App& parser, Remote& remote) {
   CLI::Option* peer =
-      parser.add_option("--peer", remote.address, "The address of `triplane listen --discard` or `--echo`");
+      parser.add_option("--peer", remote.address, "The address of a `triplane listen` that discards or echoes");
   const std::array others{
       parser.add_flag("--echo", remote.echo, "The peer echoes: wait for each message, and check it"),
       parser.add_option("--connections", remote.connections, "Default 1")->check(CLI::Range(1, 60'000)),

@@ -21,6 +21,7 @@ std::string processor_name() {
 
 // Three significant digits are more than any of these measurements holds.
 std::string figure_text(double value) {
+  if (value >= 999'500'000) return fmt::format("{:.3g} G", value / 1e9);
   if (value >= 999'500) return fmt::format("{:.3g} M", value / 1e6);
   return value >= 999.5 ? fmt::format("{:.3g} k", value / 1e3) : fmt::format("{:.3g}", value);
 }

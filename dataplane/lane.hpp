@@ -203,7 +203,7 @@ class Lane {
 
   template <class T>
   [[nodiscard]] std::uint32_t trusted(const RingReader<T>& ring) {
-    const std::uint32_t available = ring.available();
+    const std::uint32_t available = ring.poll();
     return available <= ring.capacity() ? available : expel("it overran a ring");
   }
 

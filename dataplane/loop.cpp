@@ -18,6 +18,8 @@ Pass Loop::step() {
   // Apps go first, so that the acks of this pass offer the room that they have given back.
   unsigned work = serve_lanes();
   work += receive_frames();
+  // The apps can start on what came while its acks are still being written.
+  for (Lane* lane : lanes_) work += lane->publish() ? 1 : 0;
   work += context.wheel.run(tick_at(now), kBurst, [this](Session& session) {
     if (session.live) transports_->with(session.protocol, [&](auto& host) { on_timer(host, host.state_of(session)); });
   });

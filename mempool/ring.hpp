@@ -12,6 +12,8 @@
 #include <span>
 #include <type_traits>
 
+#include "mempool/prefetch.hpp"
+
 namespace triplane {
 
 // Two lines, because processors fetch them in pairs.
@@ -74,6 +76,12 @@ class RingReader {
   // More than `capacity` means that the writer's cursor is rubbish.
   [[nodiscard]] std::uint32_t available() const { return cursors_->written.load(std::memory_order_acquire) - next_; }
   [[nodiscard]] std::uint32_t capacity() const { return capacity_; }
+
+  // The same for a reader that spins: the next slot then crosses from the writer's core along with the cursor.
+  [[nodiscard]] std::uint32_t poll() const {
+    prefetch_to_read(&peek());
+    return available();
+  }
 
   // A slot in place, which an untrusted writer can still change.
   [[nodiscard]] const T& peek(std::uint32_t ahead = 0) const { return slots_[(next_ + ahead) & (capacity_ - 1)]; }

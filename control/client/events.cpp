@@ -43,7 +43,7 @@ Status App::release(std::span<const tp_buffer> buffers) {
   }
   const bool attention = event.kind == EventKind::attention;
   const std::uint8_t* data = lane.memory + layout_.receive.offset(slot);
-  __builtin_prefetch(data);
+  prefetch_to_read(data);
   lane.lent[layout_.receive.number(slot)] = true;
   out = {.kind = attention ? TP_EVENT_ATTENTION : TP_EVENT_DATA,
          .handle = record->handle(),
@@ -161,7 +161,7 @@ std::size_t App::read_events(std::byte* events, std::size_t event_size, std::siz
     const std::uint32_t index = next_poll_lane_;
     next_poll_lane_ = index + 1 == lanes_.size() ? 0 : index + 1;
     RingReader<Event>& ring = lanes_[index].events;
-    std::uint32_t waiting = ring.available();
+    std::uint32_t waiting = ring.poll();
     if (waiting == 0) continue;
     for (; waiting != 0 && count < capacity; --waiting, ring.skip()) {
       emit([&](tp_event & out) __attribute__((always_inline)) { return translate(index, ring.peek(), out); });
