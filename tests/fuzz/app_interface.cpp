@@ -32,15 +32,18 @@ T next_item(Bytes& input) {
   return item;
 }
 
-// Also lets every worker make a pass.
-void check_the_books() {
+// Also lets every worker make a pass. Returns how many apps the busiest of them has.
+std::size_t check_the_books() {
+  std::size_t apps = 0;
   for (const WorkerSnapshot& worker : fuzzed_node().daemon().dataplane().snapshots()) {
+    apps = std::max(apps, worker.lanes.size());
     for (const LaneSnapshot& lane : worker.lanes) {
       if (lane.buffers_lent > lane.buffers_set_aside || lane.buffers_set_aside > lane.buffers) {
         throw std::logic_error("a lane has promised buffers that it does not have");
       }
     }
   }
+  return apps;
 }
 
 class RingPlayer {
@@ -69,6 +72,13 @@ class RingPlayer {
     } else {
       post_plausible(kind, pick, input);
     }
+  }
+
+  // An app that is expelled gets no time to finish its connections.
+  void offend() {
+    for (client::AppLane& lane : app_.lanes) lane.header().releases.cursors.written += 1U << 30;
+    app_.ring_doorbells();
+    check_the_books();
   }
 
  private:
@@ -125,7 +135,8 @@ class RingPlayer {
 void target::rings(Bytes input) {
   RingPlayer player;
   for (int steps = 0; steps < 200 && !input.empty(); ++steps) player.step(input);
-  check_the_books();
+  // Apps that linger would otherwise pile up until the daemon refused the next.
+  if (check_the_books() > 16) player.offend();
 }
 
 void target::control(Bytes input) {
