@@ -18,12 +18,12 @@ Idler::Idler(Loop& loop, const Port& port, Bell& bell)
     : loop_(loop), port_(port), epoll_(checked(epoll_create1(EPOLL_CLOEXEC), "cannot create an epoll set")) {
   watch(bell.descriptor());
   if (port.wake_up() == WakeUp::timer) return;
-  for (const std::uint16_t queue : loop.receive_queues()) watch(port.wake_descriptor(queue));
+  for (const std::uint16_t queue : loop.receive_queues()) watch(port.wake_descriptor(queue), Source::port);
 }
 
 // Edge-triggered and never read, so that an app cannot steal a wake-up or make the worker wait.
-void Idler::watch(int descriptor) const {
-  epoll_event event{.events = EPOLLIN | EPOLLET};
+void Idler::watch(int descriptor, Source source) const {
+  epoll_event event{.events = EPOLLIN | EPOLLET, .data = {.u32 = static_cast<std::uint32_t>(source)}};
   checked(epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, descriptor, &event), "cannot watch a descriptor");
 }
 
@@ -63,8 +63,9 @@ void Idler::arm_port(bool armed) const {
 
 Duration Idler::longest_sleep(Instant now) const {
   if (loop_.receive_queues().empty() || port_.wake_up() == WakeUp::socket) return loop_.quiet_time();
-  // An interrupt that never comes must cost only a little time.
-  if (port_.wake_up() == WakeUp::interrupt) return std::min<Duration>(loop_.quiet_time(), 10ms);
+  // Some drivers take receive interrupts and never raise one, so they count only once one has come. Even then, one that
+  // goes missing must cost only a little time.
+  if (port_.wake_up() == WakeUp::interrupt && woken_by_port_) return std::min<Duration>(loop_.quiet_time(), 10ms);
   return std::clamp<Duration>((now - idle_since_) / 4, 10us, 1ms);
 }
 
@@ -76,7 +77,11 @@ void Idler::sleep() {
     const timespec nap{0, std::chrono::nanoseconds(limit).count()};
     if (ppoll(&set, 1, &nap, nullptr) <= 0) return;
   }
-  epoll_wait(epoll_.get(), events.data(), events.size(), static_cast<int>(limit / 1ms));
+  const int count = epoll_wait(epoll_.get(), events.data(), events.size(), static_cast<int>(limit / 1ms));
+  for (int i = 0; i < count && !woken_by_port_; ++i) {
+    woken_by_port_ = events[i].data.u32 == static_cast<std::uint32_t>(Source::port);
+    if (woken_by_port_) port_.note_wake_up();
+  }
 }
 
 }  // namespace triplane

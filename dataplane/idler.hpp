@@ -8,10 +8,12 @@ namespace triplane {
 
 class Idler {
  public:
+  enum class Source : std::uint8_t { bell, port };
+
   Idler(Loop& loop, const Port& port, Bell& bell);
 
   // An app's doorbell ends a sleep too. These two are safe from any thread.
-  void watch(int descriptor) const;
+  void watch(int descriptor, Source source = Source::bell) const;
   void forget(int descriptor) const;
 
   // Called after each pass. True when the worker should announce that it sleeps, look once more, and call `sleep`.
@@ -29,7 +31,8 @@ class Idler {
   Descriptor epoll_;
   Instant idle_since_ = kNever;
   Instant shared_until_;  // Another thread wants this CPU, so spinning would only delay the work that we wait for.
-  bool dense_ = true;     // The last wait was short enough for a spin to have covered it.
+  bool woken_by_port_ = false;
+  bool dense_ = true;  // The last wait was short enough for a spin to have covered it.
 };
 
 }  // namespace triplane

@@ -144,6 +144,8 @@ PortStatus Port::status() const {
   rte_eth_stats_get(id(), &stats);
   PortStatus status = status_;
   status.link_up = link_up();
+  if (status.wake_up == WakeUp::interrupt && !has_woken_.load(std::memory_order_relaxed))
+    status.wake_up = WakeUp::timer;
   status.missed = stats.imissed;
   status.receive_errors = stats.ierrors;
   status.transmit_errors = stats.oerrors;

@@ -78,6 +78,7 @@ class Port {
   [[nodiscard]] WakeUp wake_up() const { return status_.wake_up; }
   // Becomes readable when a frame comes; with WakeUp::interrupt, only while the queue is armed.
   [[nodiscard]] int wake_descriptor(std::uint16_t queue) const { return wake_descriptors_[queue]; }
+  void note_wake_up() const { has_woken_.store(true, std::memory_order_relaxed); }
   void arm(std::uint16_t queue, bool armed) const;
 
   // These three are the control thread's.
@@ -93,6 +94,7 @@ class Port {
   Device& device_;
   PortStatus status_;
   std::vector<int> wake_descriptors_;
+  mutable std::atomic<bool> has_woken_ = false;
   std::atomic<bool> link_up_ = false;
 };
 

@@ -48,7 +48,9 @@ foreach name, program : test_programs
     depends: program.get('depends', []),
     env: program.get('env', {}),
     is_parallel: program['suite'] != 'end_to_end',
+    # Under the sanitizers it takes as long as all the others together.
+    priority: program['suite'] == 'simulation' ? 1 : 0,
     protocol: 'gtest',
-    timeout: 900,
+    timeout: 1800,
   )
 endforeach

@@ -32,7 +32,10 @@ class Echoing {
   void take_events() {
     for (const Seen& event : std::exchange(app_.poll(), {})) {
       Stream& stream = streams_.at(event.handle);
-      ASSERT_EQ(event.error, TP_OK) << "kind " << event.kind << " of protocol " << stream.to.protocol;
+      // After a lost Close Advice, the peer holds that socket pair for two minutes more.
+      const bool pair_taken = stream.to.protocol == TP_ADSP && event.error == TP_E_REFUSED && stream.messages == 0;
+      ASSERT_TRUE(event.error == TP_OK || pair_taken) << tp_strerror(event.error) << ", in an event of kind "
+                                                      << event.kind << " of protocol " << stream.to.protocol;
       if (event.kind == TP_EVENT_CONNECTED) stream.open = true;
       if (event.kind == TP_EVENT_CLOSED) open({.to = streams_.extract(event.handle).mapped().to});
       if (event.kind != TP_EVENT_DATA) continue;
