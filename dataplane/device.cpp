@@ -66,11 +66,11 @@ Device::Device(const PortSettings& settings, unsigned queues)
 }
 
 Device::~Device() {
-  if (!created_) return;
   rte_eth_dev_info info{};
-  const bool known = rte_eth_dev_info_get(id_, &info) == 0;
-  rte_eth_dev_close(id_);
-  if (known) rte_dev_remove(info.device);
+  if (rte_eth_dev_info_get(id_, &info) != 0) return;
+  // A driver may hold buffers until it is closed, so that must come before their pool goes. A ring link is its maker's.
+  if (created_ || std::string_view(info.driver_name) != "net_ring") rte_eth_dev_close(id_);
+  if (created_) rte_dev_remove(info.device);
 }
 
 std::string Device::arguments_for_interface(const PortSettings& settings, unsigned queues) {

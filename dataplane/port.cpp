@@ -68,7 +68,8 @@ int Port::start(std::span<rte_mempool* const> pools, bool interrupts) {
   const rte_eth_dev_info info = info_of(id());
   rte_eth_conf conf{};
   conf.intr_conf.rxq = interrupts ? 1 : 0;
-  if (vlan() != 0) conf.rxmode.offloads = info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_STRIP;
+  if (vlan() != 0)
+    conf.rxmode.offloads = info.rx_offload_capa & (RTE_ETH_RX_OFFLOAD_VLAN_STRIP | RTE_ETH_RX_OFFLOAD_VLAN_FILTER);
   if (const int error = rte_eth_dev_configure(id(), receive_queues(), transmit_queues(), &conf)) return error;
   rte_eth_dev_adjust_nb_rx_tx_desc(id(), &status_.receive_descriptors, &status_.transmit_descriptors);
 
@@ -80,7 +81,10 @@ int Port::start(std::span<rte_mempool* const> pools, bool interrupts) {
     if (const int error = rte_eth_tx_queue_setup(id(), queue, status_.transmit_descriptors, node, nullptr))
       return error;
   }
-  return rte_eth_dev_start(id());
+  if (const int error = rte_eth_dev_start(id())) return error;
+  // Some devices filter by VLAN whether they are asked to or not.
+  const bool filters = (conf.rxmode.offloads & RTE_ETH_RX_OFFLOAD_VLAN_FILTER) != 0;
+  return filters ? rte_eth_dev_vlan_filter(id(), vlan(), 1) : 0;
 }
 
 void Port::choose_address(const PortSettings& settings) {
