@@ -6,8 +6,9 @@
 namespace triplane {
 
 // Passes a frame to its owner, and clears its place in the burst. One that does not fit is still ours to free.
-[[gnu::noinline]] inline void hand_off(Context& context, std::uint32_t owner, rte_mbuf*& frame, bool by_peer) {
-  if (context.post.to_worker(owner, Parcel{frame, by_peer})) {
+[[gnu::noinline]] inline void hand_off(Context& context, std::uint32_t owner, rte_mbuf*& frame,
+                                       Origin origin = Origin::node) {
+  if (context.post.to_worker(owner, Parcel{frame, origin})) {
     ++context.counters[Counter::frames_handed_off];
     frame = nullptr;
   } else {
@@ -26,7 +27,7 @@ class Arrivals {
     const std::uint16_t id = by_peer ? 0 : local_id(packet);
     if (id != 0) {
       const std::uint32_t owner = context.steering.worker_for_id(id);
-      if (owner != context.worker) return hand_off(context, owner, frame, false);
+      if (owner != context.worker) return hand_off(context, owner, frame);
       Session* session = host.table.by_id(id);
       prefetch(session);
       stage(packet, session, frame, true);
@@ -35,7 +36,7 @@ class Arrivals {
     const PeerKey key = peer_key(packet, host.station());
     if (context.steering.workers != 1) {
       const std::uint32_t owner = context.steering.worker_for_key(E::kKeying, key);
-      if (owner != context.worker) return hand_off(context, owner, frame, by_peer);
+      if (owner != context.worker) return hand_off(context, owner, frame, by_peer ? Origin::by_peer : Origin::node);
     }
     const Signature signature = host.table.signature(key);
     host.table.index().prefetch(signature);
@@ -88,7 +89,7 @@ class Arrivals {
     if (staged.by_id && staged.session != nullptr && staged.session->moving) return host.drop(Drop::wrong_state);
     const PeerKey key = peer_key(staged.packet, host.station());
     const std::uint32_t owner = host.context.steering.worker_for_key(E::kKeying, key);
-    if (owner != host.context.worker) return hand_off(host.context, owner, *staged.frame, true);
+    if (owner != host.context.worker) return hand_off(host.context, owner, *staged.frame, Origin::by_peer);
     Session* session = host.table.by_key(key);
     if (is_owner(host, session, staged.packet)) return on_packet(host, host.state_of(*session), staged.packet);
     on_stray(host, staged.packet);

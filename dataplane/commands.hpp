@@ -4,6 +4,8 @@
 // the peer's close, or a name that is no longer the app's, is refused or ignored.
 #pragma once
 
+#include <tl/expected.hpp>
+
 #include "dataplane/connect.hpp"
 
 namespace triplane {
@@ -58,7 +60,7 @@ void send_from_port(Host<E>& host, Lane& lane, const Command& command) {
   if (port.lane == nullptr || port.protocol != E::kProtocol) status = Status::bad_handle;
   if (status != Status::ok) return host.context.finish_send(*chunk, status);
 
-  const Address remote = destination_of(host, command);
+  Address remote = destination_of(host, command);
   Session* session = host.table.elected_for(host.key_for(remote, 0));
   if (session == nullptr) [[unlikely]] {
     const auto opened = open_shared_session(host, remote, port.options);

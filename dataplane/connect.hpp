@@ -1,6 +1,8 @@
 // An app's active open: choosing the local socket, and making the session.
 #pragma once
 
+#include <tl/expected.hpp>
+
 #include "dataplane/host.hpp"
 
 namespace triplane {

@@ -73,4 +73,7 @@ struct Context {
   TimerWheel<Session> wheel;
 };
 
+// Being cold, it tells the compiler that every check which leads here usually passes.
+[[gnu::cold, gnu::noinline]] inline void count_drop(Context& context, Drop reason) { ++context.counters[reason]; }
+
 }  // namespace triplane

@@ -54,10 +54,17 @@ class Bell {
   Descriptor event_{checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "cannot create an eventfd")};
 };
 
-// A frame that has passed the link checks, on its way to the worker that owns it.
+// How far a frame has come.
+enum class Origin : std::uint8_t {
+  port,
+  node,     // It has passed the link's checks, or we wrote it.
+  by_peer,  // Its connection ID has been tried too.
+};
+
+// A frame on its way to the worker that owns it.
 struct Parcel {
   rte_mbuf* frame;
-  bool by_peer;  // Its connection ID has been tried already.
+  Origin origin;
 };
 
 // An opening session on its way to the worker that owns its new socket pair.

@@ -33,7 +33,7 @@ class Host {
 
   [[nodiscard]] Instant now() const { return context.now; }
   [[nodiscard]] const Station& station() const { return context.station(kNetwork); }
-  void drop(Drop reason) { ++context.counters[reason]; }
+  void drop(Drop reason) { count_drop(context, reason); }
   void count(Counter counter) { ++context.counters[counter]; }
   [[nodiscard]] std::uint8_t* frame() { return context.wire.frame(); }
   [[gnu::always_inline]] void transmit(std::size_t size) { context.wire.transmit(size); }
@@ -52,8 +52,10 @@ class Host {
   }
 
   void wake_by(State& state, Instant time) {
-    if (time == kNever) return;
-    context.wheel.arm_by(session_of(state), tick_at(std::clamp(time, now(), now() + 24h) + 999us));
+    Session& session = session_of(state);
+    // Nearly always an earlier timer is armed already. That also holds where `time` is too far off to be a tick.
+    if (!session.armed || time < now() || session.due > tick_at(time)) [[unlikely]]
+      arm(session, time);
   }
 
   [[gnu::noinline]] void resolve(State& state, NodeAddress node, bool afresh) {
@@ -70,22 +72,21 @@ class Host {
 
   // ---- A session's life ----
 
-  [[nodiscard, gnu::noinline]] tl::expected<Admitted<State>, Drop> admit(const PeerKey& key, Address remote,
-                                                                         std::uint16_t socket) {
+  [[nodiscard, gnu::noinline]] OrDrop<Admitted<State>> admit(const PeerKey& key, Address remote, std::uint16_t socket) {
     remote.protocol = E::kProtocol;
     Endpoint* listener = nullptr;
     if constexpr (E::kKeying != Keying::peer_node) {
       listener = context.endpoint(E::kProtocol, socket);
-      if (const auto reason = objection(listener, remote)) return tl::unexpected(*reason);
+      if (const auto reason = objection(listener, remote)) return *reason;
     }
     // The last few places are kept for our own apps, whatever peers may ask.
     Entry* entry = table.size() < table.capacity() - table.capacity() / 32 ? table.create(key, now()) : nullptr;
-    if (entry == nullptr) return tl::unexpected(Drop::table_full);
+    if (entry == nullptr) return Drop::table_full;
     Session& session = *entry;
     const bool indexed = table.add_to_index(session);
     if (!indexed || (listener != nullptr && !bind(session, *listener->lane, listener->options.receive_window))) {
       destroy(*entry);
-      return tl::unexpected(indexed ? Drop::app_full : Drop::table_full);
+      return indexed ? Drop::app_full : Drop::table_full;
     }
     if (listener != nullptr) {
       session.stage = Stage::requested;
@@ -162,7 +163,7 @@ class Host {
     event->type = marks.type;
     event->code = session.resets;
     if (session.grant != Session::kNoGrantNeeded) --session.grant;
-    session.bytes_received += payload.size();
+    session.bytes_received.add(payload.size());
     return true;
   }
 
@@ -187,7 +188,7 @@ class Host {
   [[nodiscard]] bool has_port(std::uint16_t socket) const { return context.endpoint(E::kProtocol, socket) != nullptr; }
 
   void complete(State& state, Chunk& chunk, Status status) {
-    session_of(state).bytes_acknowledged += status == Status::ok ? chunk.size : chunk.acknowledged;
+    session_of(state).bytes_acknowledged.add(status == Status::ok ? chunk.size : chunk.acknowledged);
     context.finish_send(static_cast<Send&>(chunk), status);
   }
 
@@ -235,6 +236,10 @@ class Host {
  private:
   static constexpr std::uint32_t kMaxHeld = 8192;
   static constexpr std::uint32_t kDefaultBacklog = 4096;
+
+  [[gnu::noinline]] void arm(Session& session, Instant time) {
+    if (time != kNever) context.wheel.arm_by(session, tick_at(std::clamp(time, now(), now() + 24h) + 999us));
+  }
 
   [[nodiscard]] std::optional<Drop> objection(const Endpoint* listener, Address remote) const {
     if (listener == nullptr) return Drop::no_listener;

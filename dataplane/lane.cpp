@@ -86,7 +86,9 @@ void Lane::note_reset(Session& session) {
   header().resets[index_of(session.tag)].store(session.resets, std::memory_order_relaxed);
 }
 
+// While there is a backlog the ring has no known room, which keeps events in order.
 Event& Lane::claim_late() {
+  if (backlog_.empty() && events_.has_room()) return events_.claim();
   if (backlog_.full()) expel("it keeps asking and reads no answers");
   return life() == Life::serving ? backlog_.push({}) : unread_;
 }

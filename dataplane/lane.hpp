@@ -72,8 +72,9 @@ class Lane {
     const std::uint32_t count = std::min(kReleaseBatch, trusted(releases_));
     if (count == 0) return 0;
     std::array<Loan, kReleaseBatch> ended;
+    RingReader<Slot> releases = releases_;  // A copy, which stays in registers.
     for (Loan& copy : std::span(ended).first(count)) {
-      const Slot slot = releases_.take();
+      const Slot slot = releases.take();
       Loan* loan = layout_.receive.holds(slot) ? &loans_[layout_.receive.number(slot)] : nullptr;
       if (loan == nullptr || loan->account == nullptr) [[unlikely]]
         return expel("it released a buffer that it did not hold");
@@ -82,6 +83,7 @@ class Lane {
       free_.give_back(slot);
       prefetch(*copy.account);
     }
+    releases_ = releases;
     releases_.finish();
     for (const Loan& loan : std::span(ended).first(count)) {
       if (settle(loan)) on_room(*loan.account);
@@ -138,7 +140,7 @@ class Lane {
 
   // A blank event, to be filled in place: one that was copied would have to wait for the stores of its fields.
   [[gnu::always_inline]] Event& post(EventKind kind) {
-    Event& event = __builtin_expect(backlog_.empty() && events_.has_room(), true) ? events_.claim() : claim_late();
+    Event& event = __builtin_expect(events_.has_known_room(), true) ? events_.claim() : claim_late();
     std::memset(static_cast<void*>(&event), 0, sizeof event);
     event.kind = kind;
     return event;

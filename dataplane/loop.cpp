@@ -41,58 +41,52 @@ unsigned Loop::receive_frames() {
   unsigned total = 0;
   for (const std::uint16_t queue : wire.receive_queues()) {
     const unsigned count = wire.receive(queue, burst);
-    if (count != 0) run_burst({burst.data(), count}, nullptr);
+    if (count != 0) run_burst({burst.data(), count}, Origin::port);
     total += count;
   }
-
-  std::array<bool, kBurst> by_peer{};
   if (const unsigned count = wire.receive_looped(burst)) {
-    run_burst({burst.data(), count}, by_peer.data());
+    run_burst({burst.data(), count}, Origin::node);
     total += count;
   }
   if (context_->steering.workers == 1) return total;
 
   total += take_moved_sessions();
-  for (Channel<Parcel>& parcels : links_.parcels_from) {
-    unsigned count = 0;
-    parcels.drain(kBurst, [&](const Parcel& parcel) {
-      by_peer[count] = parcel.by_peer;
-      burst[count++] = parcel.frame;
-    });
-    if (count != 0) run_burst({burst.data(), count}, by_peer.data());
-    total += count;
-  }
+  for (Channel<Parcel>& parcels : links_.parcels_from) total += take_parcels(parcels);
   return total;
 }
 
-// Frames that are straight from the port have no `by_peer`.
-[[gnu::noinline, gnu::flatten]] void Loop::run_burst(std::span<rte_mbuf*> frames, const bool* by_peer) {
-  Context& context = *context_;
-  std::uint64_t bytes = 0;
-  for (const rte_mbuf* frame : frames) prefetch_to_write(frame);
-  for (const rte_mbuf* frame : frames) {
-    prefetch_to_write(bytes_of(frame).data());
-    prefetch_to_read(bytes_of(frame).data() + 64);
-    bytes += frame->pkt_len;
+unsigned Loop::take_parcels(Channel<Parcel>& parcels) {
+  Burst burst;
+  std::array<Origin, kBurst> origins;
+  unsigned count = 0;
+  parcels.drain(kBurst, [&](const Parcel& parcel) {
+    prefetch_to_write(parcel.frame);
+    origins[count] = parcel.origin;
+    burst[count++] = parcel.frame;
+  });
+  for (const rte_mbuf* frame : std::span(burst).first(count)) prefetch_bytes(frame);
+  for (unsigned first = 0, end = 0; first < count; first = end) {
+    while (end < count && origins[end] == origins[first]) ++end;
+    run_burst({&burst[first], end - first}, origins[first]);
   }
-  const bool from_port = by_peer == nullptr;
-  if (from_port) {
-    context.counters[Counter::frames_received] += frames.size();
-    context.counters[Counter::frame_bytes_received] += bytes;
-  }
+  return count;
+}
 
-  for (std::size_t i = 0; i < frames.size(); ++i) {
-    const auto link = parse_link(bytes_of(frames[i]));
-    const auto objection = !link       ? link.error()
-                           : from_port ? link_objection(*frames[i], *link, mac_, vlan_)
-                                       : std::nullopt;
-    if (objection) [[unlikely]] {
-      ++context.counters[*objection];
+[[gnu::noinline, gnu::flatten]] void Loop::run_burst(std::span<rte_mbuf*> frames, Origin origin) {
+  Context& context = *context_;
+  Transports& transports = *transports_;
+  for (rte_mbuf*& frame : frames) {
+    const auto link = parse_link(bytes_of(frame));
+    const auto objection = !link                    ? link.error()
+                           : origin == Origin::port ? link_objection(*link, mac_, vlan_)
+                                                    : std::nullopt;
+    if (objection) {
+      count_drop(context, *objection);
       continue;
     }
     Transports::with_layer(
         link->network(), [&]<class Layer>(Layer) __attribute__((always_inline)) {
-          Dispatch<Layer> sink{context, *transports_, frames[i], !from_port && by_peer[i]};
+          Dispatch<Layer> sink{context, transports, frame, origin};
           Layer::classify(*link, context.station(Layer::kNetwork), sink);
         });
   }

@@ -74,7 +74,8 @@ class Loop {
 
  private:
   unsigned receive_frames();
-  void run_burst(std::span<rte_mbuf*> frames, const bool* by_peer);
+  void run_burst(std::span<rte_mbuf*> frames, Origin origin);
+  unsigned take_parcels(Channel<Parcel>& parcels);
   unsigned serve_lanes();
   unsigned serve_commands(Lane& lane);
   unsigned take_moved_sessions();

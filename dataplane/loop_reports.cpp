@@ -20,8 +20,8 @@ SessionRecord record_of(Host<E>& host, Session& session) {
           .app = session.lane != nullptr ? session.lane->app() : AppId{},
           .worker = host.context.worker,
           .buffers_lent = session.lent,
-          .bytes_received = session.bytes_received,
-          .bytes_acknowledged = session.bytes_acknowledged,
+          .bytes_received = session.bytes_received.value(),
+          .bytes_acknowledged = session.bytes_acknowledged.value(),
           .since_heard = since(info.last_heard),
           .since_sent = since(info.last_sent)};
 }

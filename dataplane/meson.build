@@ -5,7 +5,12 @@ dataplane_deps = [mempool_dep, threads_dep, cpp.find_library('rte_net_ring')]
 packet_path = static_library(
   'packet_path',
   'loop.cpp',
-  cpp_args: cpp.get_supported_arguments('-fno-tree-slp-vectorize', '-fno-plt'),
+  cpp_args: cpp.get_supported_arguments(
+    '-fno-tree-slp-vectorize',
+    '-mno-stv',
+    '--param=hot-bb-frequency-fraction=1000000',
+    '-fno-plt',
+  ),
   dependencies: dataplane_deps,
 )
 

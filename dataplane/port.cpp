@@ -68,8 +68,7 @@ int Port::start(std::span<rte_mempool* const> pools, bool interrupts) {
   const rte_eth_dev_info info = info_of(id());
   rte_eth_conf conf{};
   conf.intr_conf.rxq = interrupts ? 1 : 0;
-  if (vlan() != 0)
-    conf.rxmode.offloads = info.rx_offload_capa & (RTE_ETH_RX_OFFLOAD_VLAN_STRIP | RTE_ETH_RX_OFFLOAD_VLAN_FILTER);
+  if (vlan() != 0) conf.rxmode.offloads = info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
   if (const int error = rte_eth_dev_configure(id(), receive_queues(), transmit_queues(), &conf)) return error;
   rte_eth_dev_adjust_nb_rx_tx_desc(id(), &status_.receive_descriptors, &status_.transmit_descriptors);
 

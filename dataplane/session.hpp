@@ -43,14 +43,29 @@ struct SessionLinks : Link<OnWheel>, Link<OfLane> {
 };
 static_assert(sizeof(SessionLinks) == 64);
 
+// A count in 48 bits, which a bit-field would make slower to add to.
+class [[gnu::packed]] ByteCount {
+ public:
+  [[nodiscard]] std::uint64_t value() const { return std::uint64_t{high_} << 32 | low_; }
+
+  void add(std::uint32_t bytes) {
+    low_ += bytes;
+    if (low_ < bytes) [[unlikely]]
+      ++high_;
+  }
+
+ private:
+  std::uint32_t low_ = 0;
+  std::uint16_t high_ = 0;
+};
+
 struct Session : SessionLinks, Account {
   static constexpr std::uint16_t kNoGrantNeeded = 0xffff;
 
-  // The counts lie in the high bits, where adding to them needs no mask.
-  std::uint64_t grant : 16 = kNoGrantNeeded;  // Packets that a manual window still allows.
-  std::uint64_t bytes_received : 48 = 0;
-  std::uint64_t resets : 16 = 0;
-  std::uint64_t bytes_acknowledged : 48 = 0;
+  ByteCount bytes_received;
+  std::uint16_t grant = kNoGrantNeeded;  // Packets that a manual window still allows.
+  ByteCount bytes_acknowledged;
+  std::uint16_t resets = 0;
   Tick due;
   Stage stage = Stage::opening;
   bool armed = false;

@@ -6,6 +6,39 @@ namespace {
 // After this long without taking a frame, a queue is not merely busy.
 constexpr Duration kTransmitPatience = 100ms;
 
+// Drivers nearly always give these.
+bool is_plain(const rte_mbuf& frame) {
+  constexpr std::uint64_t kOdd = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL | RTE_MBUF_F_RX_VLAN_STRIPPED;
+  return (frame.ol_flags & kOdd) == 0 && frame.nb_segs == 1 && frame.refcnt == 1 &&
+         frame.buf_len >= RTE_PKTMBUF_HEADROOM + kMaxFrame && frame.pkt_len <= kMaxFrame + kVlanTag;
+}
+
+// Uses the headroom.
+void add_tag(rte_mbuf* frame, std::uint16_t tag) {
+  constexpr std::size_t kAddresses = 12;
+  frame->data_off -= kVlanTag;
+  frame->pkt_len = frame->data_len += kVlanTag;
+  auto* bytes = rte_pktmbuf_mtod(frame, std::uint8_t*);
+  std::memmove(bytes, bytes + kVlanTag, kAddresses);
+  store16(bytes + kAddresses, static_cast<std::uint16_t>(EtherType::vlan));
+  store16(bytes + kAddresses + 2, tag);
+}
+
+std::uint64_t total_size(std::span<rte_mbuf* const> frames) {
+  std::uint64_t bytes = 0;
+  for (const rte_mbuf* frame : frames) bytes += frame->pkt_len;
+  return bytes;
+}
+
+OrDrop<rte_mbuf*> plain_copy(const rte_mbuf& frame, rte_mempool* pool) {
+  const bool stripped = (frame.ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) != 0;
+  if (frame.pkt_len > kMaxFrame + (stripped ? 0 : kVlanTag)) return Drop::oversize;
+  rte_mbuf* copy = rte_pktmbuf_copy(&frame, pool, 0, frame.pkt_len);
+  if (copy == nullptr) return Drop::no_mbuf;
+  if (stripped) add_tag(copy, frame.vlan_tci);
+  return copy;
+}
+
 }  // namespace
 
 Wire::Wire(Port& port, Fabric& fabric, std::uint32_t worker, rte_mempool* pool, Counters& counters)
@@ -28,46 +61,117 @@ Wire::Wire(Port& port, Fabric& fabric, std::uint32_t worker, rte_mempool* pool, 
   }
 }
 
-bool Wire::make_room() {
-  if (batch_count_ == batch_.size()) send_batch();
-  if (spare_count_ == 0) {
-    // Raw buffers: `transmit` sets every field that matters.
-    for (const unsigned count : {16U, 1U}) {
-      if (rte_mempool_get_bulk(pool_, reinterpret_cast<void**>(spare_.data()), count) != 0) continue;
-      spare_count_ = count;
-      break;
-    }
-    if (spare_count_ == 0 && transmitter_) transmitter_->reclaim();
+unsigned Wire::take_in(std::span<rte_mbuf*> frames) {
+#pragma GCC unroll 4
+  for (const rte_mbuf* frame : frames) prefetch_to_write(frame);
+  std::uint64_t bytes = 0;
+  bool all_plain = true;
+  for (const rte_mbuf* frame : frames) {
+    prefetch_bytes(frame);
+    bytes += frame->pkt_len;
+    if (!is_plain(*frame)) [[unlikely]]
+      all_plain = false;
   }
-  if (spare_count_ != 0 && batch_count_ < batch_.size() && looped_count_ < kBurst) return true;
+  counters_[Counter::frames_received] += frames.size();
+  counters_[Counter::frame_bytes_received] += bytes;
+  if (tap_ != nullptr) [[unlikely]]
+    tap_->see(frames, Direction::in);
+  return all_plain ? frames.size() : make_plain(frames);
+}
+
+unsigned Wire::make_plain(std::span<rte_mbuf*> frames) {
+  unsigned kept = 0;
+  for (rte_mbuf* frame : frames) {
+    if (is_plain(*frame)) {
+      frames[kept++] = frame;
+      continue;
+    }
+    if (const auto copy = plain_copy(*frame, pool_)) {
+      frames[kept++] = *copy;
+    } else {
+      ++counters_[copy.error()];
+    }
+    rte_pktmbuf_free(frame);
+  }
+  return kept;
+}
+
+unsigned Wire::take_looped(Burst& burst) {
+  const unsigned count = std::min(looped_count_, kBurst);
+  std::copy_n(looped_.begin(), count, burst.begin());
+  std::shift_left(looped_.begin(), looped_.begin() + looped_count_, count);
+  looped_count_ -= count;
+  return count;
+}
+
+bool Wire::make_room() {
+  if (next_ == frames_.end()) send_batch();
+  const auto space = static_cast<unsigned>(frames_.end() - end_);
+  if (space != 0 && looped_count_ < kBurst) {
+    // Raw buffers: `transmit` and `seal_batch` set every field that matters.
+    for (const unsigned count : {std::min(space, kBurst), 1U}) {
+      if (rte_mempool_get_bulk(pool_, reinterpret_cast<void**>(end_), count) != 0) continue;
+      end_ += count;
+      return true;
+    }
+    if (transmitter_) transmitter_->reclaim();
+  }
   ++counters_[Counter::transmit_stalls];
   return false;
 }
 
 unsigned Wire::finish(Instant now) {
+  free_spares();
   take_from_relays();
-  const unsigned sent = batch_count_ == 0 ? 0 : send_batch();
-  if (sent != 0 || batch_count_ == 0) {
+  const unsigned sent = batch().empty() ? 0 : send_batch();
+  if (sent != 0 || batch().empty()) {
     stuck_since_ = kNever;
   } else if (stuck_since_ == kNever) {
     stuck_since_ = now;
   } else if (now - stuck_since_ > kTransmitPatience) {
     drop_batch(Drop::transmit_full);
   }
-  if (spare_count_ != 0) rte_pktmbuf_free_bulk(spare_.data(), std::exchange(spare_count_, 0));
   return sent;
 }
 
 void Wire::clear() {
+  free_spares();
   drop_batch(Drop::transmit_full);
   rte_pktmbuf_free_bulk(looped_.data(), std::exchange(looped_count_, 0));
-  rte_pktmbuf_free_bulk(spare_.data(), std::exchange(spare_count_, 0));
+}
+
+void Wire::free_spares() {
+  if (end_ != next_) rte_pktmbuf_free_bulk(next_, end_ - next_);
+  end_ = next_;
+}
+
+// Readies the new frames for the port, and takes out those for our own node. From here on there are no spare buffers.
+void Wire::seal_batch() {
+  const Mac us = mac_;
+  rte_mbuf** kept = sealed_;
+  std::uint64_t bytes = 0;
+  for (rte_mbuf* frame : std::span(sealed_, next_)) {
+    frame->data_off = RTE_PKTMBUF_HEADROOM;
+    frame->ol_flags = 0;
+    if (Mac{load48_of_64(start_of(frame))} == us) [[unlikely]] {
+      looped_[looped_count_++] = frame;
+    } else {
+      *kept++ = frame;
+      bytes += frame->pkt_len;
+    }
+  }
+  if (vlan_ != 0) {
+    for (rte_mbuf* frame : std::span(sealed_, kept)) add_tag(frame, vlan_);
+    bytes += kVlanTag * (kept - sealed_);
+  }
+  sealed_bytes_ += bytes;
+  sealed_ = next_ = end_ = kept;
 }
 
 unsigned Wire::send_batch() {
+  seal_batch();
   const unsigned sent = transmitter_ ? give_to_port() : give_to_relay();
-  std::copy(batch_.begin() + sent, batch_.begin() + batch_count_, batch_.begin());
-  batch_count_ -= sent;
+  forget_first(sent);
   return sent;
 }
 
@@ -77,55 +181,49 @@ unsigned Wire::give_to_port() {
     return 0;
   }
   if (tap_ != nullptr) [[unlikely]]
-    tap_->see({batch_.data() + tapped_, batch_count_ - tapped_}, Direction::out);
+    tap_->see(batch().subspan(tapped_), Direction::out);
 
-  // A frame that was sent is no longer ours to read, so count them all and take off those that are left.
-  const auto bytes_from = [this](unsigned first) {
-    std::uint64_t sum = 0;
-    for (unsigned i = first; i < batch_count_; ++i) sum += batch_[i]->data_len;
-    return sum;
-  };
-  const std::uint64_t offered = bytes_from(0);
-  const unsigned sent = transmitter_->send({batch_.data(), batch_count_});
+  const unsigned sent = transmitter_->send(batch());
+  tapped_ = batch().size() - sent;
+  // A frame that was sent is no longer ours to read.
   counters_[Counter::frames_sent] += sent;
-  counters_[Counter::frame_bytes_sent] += offered - bytes_from(sent);
-  tapped_ = batch_count_ - sent;
+  counters_[Counter::frame_bytes_sent] += sealed_bytes_ - total_size(batch().subspan(sent));
   return sent;
 }
 
 unsigned Wire::give_to_relay() {
   RingWriter<rte_mbuf*>& ring = relay_out_->writer();
   unsigned sent = 0;
-  while (sent < batch_count_ && ring.has_room()) ring.claim() = batch_[sent++];
+  while (sent < batch().size() && ring.has_room()) ring.claim() = frames_[sent++];
   if (ring.publish()) relay_bell_->ring();
   return sent;
 }
 
 void Wire::take_from_relays() {
   if (relays_in_.empty()) return;
-  if (batch_count_ > kBurst) send_batch();
+  seal_batch();
+  if (batch().size() > kBurst) send_batch();
   for (Channel<rte_mbuf*>* relay : relays_in_) {
-    const auto room = static_cast<unsigned>(batch_.size() - batch_count_);
-    relay->drain(room, [this](rte_mbuf* frame) { batch_[batch_count_++] = frame; });
+    relay->drain(frames_.end() - next_, [this](rte_mbuf* frame) {
+      *next_++ = frame;
+      sealed_bytes_ += frame->pkt_len;
+    });
   }
+  sealed_ = end_ = next_;
   // Whoever is first may take all the room.
   std::rotate(relays_in_.begin(), relays_in_.begin() + 1, relays_in_.end());
 }
 
 void Wire::drop_batch(Drop reason) {
-  counters_[reason] += batch_count_;
-  rte_pktmbuf_free_bulk(batch_.data(), std::exchange(batch_count_, 0));
+  counters_[reason] += batch().size();
+  rte_pktmbuf_free_bulk(frames_.data(), batch().size());
+  forget_first(batch().size());
   tapped_ = 0;
 }
 
-void Wire::add_tag(rte_mbuf* frame) const {
-  constexpr std::size_t kAddresses = 12;
-  frame->data_off -= kVlanTag;
-  frame->pkt_len = frame->data_len += kVlanTag;
-  auto* bytes = rte_pktmbuf_mtod(frame, std::uint8_t*);
-  std::memmove(bytes, bytes + kVlanTag, kAddresses);
-  store16(bytes + kAddresses, static_cast<std::uint16_t>(EtherType::vlan));
-  store16(bytes + kAddresses + 2, vlan_);
+void Wire::forget_first(unsigned count) {
+  sealed_ = next_ = end_ = std::shift_left(frames_.data(), next_, count);
+  sealed_bytes_ = total_size(batch());
 }
 
 }  // namespace triplane

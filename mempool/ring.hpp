@@ -31,20 +31,23 @@ class RingWriter {
   RingWriter(RingCursors& cursors, std::span<T> slots)
       : cursors_(&cursors),
         slots_(slots.data()),
-        capacity_(static_cast<std::uint32_t>(slots.size())),
-        limit_(capacity_) {}
+        mask_(static_cast<std::uint32_t>(slots.size()) - 1),
+        limit_(capacity()) {}
+
+  // Whether there is room by what was last seen of the reader.
+  [[nodiscard]] bool has_known_room() const { return next_ != limit_; }
 
   [[nodiscard]] bool has_room(std::uint32_t count = 1) {
     if (limit_ - next_ >= count) [[likely]]
       return true;
     const std::uint32_t unread = next_ - cursors_->read.load(std::memory_order_acquire);
-    if (unread > capacity_) return false;
-    limit_ = next_ + capacity_ - unread;
+    if (unread > capacity()) return false;
+    limit_ = next_ + capacity() - unread;
     return limit_ - next_ >= count;
   }
 
-  // The slot to fill, once `has_room` has said yes.
-  T& claim() { return slots_[next_++ & (capacity_ - 1)]; }
+  // The slot to fill, once there is room.
+  T& claim() { return slots_[next_++ & mask_]; }
 
   // Shows the reader what was claimed, and says whether that was anything.
   bool publish() {
@@ -54,13 +57,13 @@ class RingWriter {
     return true;
   }
 
-  [[nodiscard]] std::uint32_t capacity() const { return capacity_; }
+  [[nodiscard]] std::uint32_t capacity() const { return mask_ + 1; }
   [[nodiscard]] std::uint32_t fill() const { return next_ - cursors_->read.load(std::memory_order_relaxed); }
 
  private:
   RingCursors* cursors_;
   T* slots_;
-  std::uint32_t capacity_;
+  std::uint32_t mask_;
   std::uint32_t limit_;
   std::uint32_t next_ = 0;
   std::uint32_t published_ = 0;
@@ -71,11 +74,11 @@ template <class T>
 class RingReader {
  public:
   RingReader(RingCursors& cursors, std::span<T> slots)
-      : cursors_(&cursors), slots_(slots.data()), capacity_(static_cast<std::uint32_t>(slots.size())) {}
+      : cursors_(&cursors), slots_(slots.data()), mask_(static_cast<std::uint32_t>(slots.size()) - 1) {}
 
   // More than `capacity` means that the writer's cursor is rubbish.
   [[nodiscard]] std::uint32_t available() const { return cursors_->written.load(std::memory_order_acquire) - next_; }
-  [[nodiscard]] std::uint32_t capacity() const { return capacity_; }
+  [[nodiscard]] std::uint32_t capacity() const { return mask_ + 1; }
 
   // The same for a reader that spins: the next slot then crosses from the writer's core along with the cursor.
   [[nodiscard]] std::uint32_t poll() const {
@@ -84,7 +87,7 @@ class RingReader {
   }
 
   // A slot in place, which an untrusted writer can still change.
-  [[nodiscard]] const T& peek(std::uint32_t ahead = 0) const { return slots_[(next_ + ahead) & (capacity_ - 1)]; }
+  [[nodiscard]] const T& peek(std::uint32_t ahead = 0) const { return slots_[(next_ + ahead) & mask_]; }
   void skip() { ++next_; }
 
   // A private copy of the next slot. The barrier keeps the compiler from going back to the ring for any field.
@@ -101,7 +104,7 @@ class RingReader {
  private:
   RingCursors* cursors_;
   const T* slots_;
-  std::uint32_t capacity_;
+  std::uint32_t mask_;
   std::uint32_t next_ = 0;
 };
 

@@ -60,23 +60,24 @@ class Fifo {
  public:
   explicit Fifo(std::uint32_t capacity) : mask_(std::bit_ceil(capacity) - 1), items_(mask_ + 1ULL) {}
 
-  [[nodiscard]] bool empty() const { return size_ == 0; }
-  [[nodiscard]] bool full() const { return size_ > mask_; }
-  [[nodiscard]] std::uint32_t size() const { return size_; }
-  [[nodiscard]] const T& front() const { return items_[first_]; }
+  [[nodiscard]] bool empty() const { return first_ == end_; }
+  [[nodiscard]] bool full() const { return size() > mask_; }
+  [[nodiscard]] std::uint32_t size() const { return end_ - first_; }
+  [[nodiscard]] const T& front() const { return items_[first_ & mask_]; }
 
-  T& push(const T& item) { return items_[(first_ + size_++) & mask_] = item; }
+  T& push(const T& item) { return items_[end_++ & mask_] = item; }
 
   T pop() {
-    const T item = items_[first_];
-    first_ = --size_ == 0 ? 0 : (first_ + 1) & mask_;
+    const T item = front();
+    if (++first_ == end_) [[unlikely]]
+      first_ = end_ = 0;
     return item;
   }
 
  private:
   std::uint32_t mask_;
   std::uint32_t first_ = 0;
-  std::uint32_t size_ = 0;
+  std::uint32_t end_ = 0;
   LazyArray<T> items_;
 };
 

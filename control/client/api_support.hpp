@@ -12,8 +12,10 @@ namespace triplane::client {
 // Reads a struct from any release. Fields that it lacks are zero, and fields that we lack must be.
 template <class T>
 [[nodiscard]] Result<T> read_sized(const T* given) {
+  if (given == nullptr) return T{};
+  if (given->size == sizeof(T)) [[likely]]
+    return *given;
   T known{};
-  if (given == nullptr) return known;
   if (given->size < sizeof given->size) return tl::unexpected(Status::invalid);
   const std::span bytes(reinterpret_cast<const std::uint8_t*>(given), given->size);
   const std::size_t shared = std::min(bytes.size(), sizeof known);

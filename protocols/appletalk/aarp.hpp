@@ -21,8 +21,8 @@ struct AarpPacket {
   NodeAddress target;
 };
 
-[[nodiscard]] inline tl::expected<AarpPacket, Drop> parse_aarp(Bytes bytes) {
-  if (bytes.size() < kAarpSize) return tl::unexpected(Drop::truncated);
+[[nodiscard]] inline OrDrop<AarpPacket> parse_aarp(Bytes bytes) {
+  if (bytes.size() < kAarpSize) return Drop::truncated;
   const std::uint8_t* at = bytes.data();
   const AarpPacket packet{AarpOperation{load16(at + 6)},
                           {load48(at + 8)},
@@ -31,9 +31,9 @@ struct AarpPacket {
                           {load16(at + 25), at[27]}};
   if (load48(at) != kAarpPreamble || packet.operation < AarpOperation::request ||
       packet.operation > AarpOperation::probe) {
-    return tl::unexpected(Drop::malformed);
+    return Drop::malformed;
   }
-  if (packet.sender_mac.is_group() || !is_one_node(packet.sender)) return tl::unexpected(Drop::bad_source);
+  if (packet.sender_mac.is_group() || !is_one_node(packet.sender)) return Drop::bad_source;
   return packet;
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <bit>
-#include <tl/expected.hpp>
 
 #include "protocols/common/station.hpp"
 
@@ -81,22 +80,21 @@ struct DdpPacket : DdpHeader {
 }
 
 // A sender on "this network" is given our own network's number.
-[[nodiscard, gnu::always_inline]] inline tl::expected<DdpPacket, Drop> parse_ddp(const LinkFrame& link,
-                                                                                 const Station& us) {
-  if (link.payload.size() < kDdpHeader) return tl::unexpected(Drop::truncated);
+[[nodiscard, gnu::always_inline]] inline OrDrop<DdpPacket> parse_ddp(const LinkFrame& link, const Station& us) {
+  if (link.payload.size() < kDdpHeader) return Drop::truncated;
   const std::uint8_t* at = link.payload.data();
   const std::size_t length = load16(at) & 0x3ffU;
-  if (length < kDdpHeader || length > link.payload.size()) return tl::unexpected(Drop::truncated);
-  if (length > kDdpHeader + kMaxDdpData) return tl::unexpected(Drop::malformed);
+  if (length < kDdpHeader || length > link.payload.size()) return Drop::truncated;
+  if (length > kDdpHeader + kMaxDdpData) return Drop::malformed;
   if (const std::uint16_t sum = load16(at + 2); sum != 0 && sum != packet_checksum(at, length)) {
-    return tl::unexpected(Drop::bad_checksum);
+    return Drop::bad_checksum;
   }
   DdpPacket packet{read_ddp_header(at), static_cast<std::uint8_t>(at[0] >> 2 & 0xf), link.source,
                    Bytes(at + kDdpHeader, length - kDdpHeader)};
   if (!is_one_node(packet.from.host()) || !is_socket(packet.from.socket) || link.source.is_group()) {
-    return tl::unexpected(Drop::bad_source);
+    return Drop::bad_source;
   }
-  if (!is_socket(packet.to.socket)) return tl::unexpected(Drop::malformed);
+  if (!is_socket(packet.to.socket)) return Drop::malformed;
   if (packet.from.network == 0) packet.from.network = static_cast<std::uint16_t>(us.address.network);
   return packet;
 }

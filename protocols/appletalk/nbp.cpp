@@ -46,18 +46,18 @@ std::size_t Tuple::wire_size() const {
   return kTupleNumbers + 3 + entity.object.size() + entity.type.size() + entity.zone.size();
 }
 
-tl::expected<NbpPacket, Drop> parse_nbp(Bytes bytes) {
-  if (bytes.size() < kNbpHeader) return tl::unexpected(Drop::truncated);
+OrDrop<NbpPacket> parse_nbp(Bytes bytes) {
+  if (bytes.size() < kNbpHeader) return Drop::truncated;
   NbpPacket packet{.function = static_cast<NbpFunction>(bytes[0] >> 4), .id = bytes[1]};
   const std::size_t count = bytes[0] & kMaxTuples;
   if (count == 0 || packet.function < NbpFunction::broadcast_request ||
       packet.function > NbpFunction::forward_request) {
-    return tl::unexpected(Drop::malformed);
+    return Drop::malformed;
   }
   bytes = bytes.subspan(kNbpHeader);
   while (packet.tuples.size() < count) {
     std::optional<Tuple> tuple = take_tuple(bytes);
-    if (!tuple) return tl::unexpected(Drop::malformed);
+    if (!tuple) return Drop::malformed;
     packet.tuples.push_back(std::move(*tuple));
   }
   return packet;

@@ -39,7 +39,7 @@ struct NbpPacket {
   std::vector<Tuple> tuples;  // At least one.
 };
 
-[[nodiscard]] tl::expected<NbpPacket, Drop> parse_nbp(Bytes bytes);
+[[nodiscard]] OrDrop<NbpPacket> parse_nbp(Bytes bytes);
 [[nodiscard]] std::vector<std::uint8_t> encode(const NbpPacket& packet);
 
 // An empty part is taken for its wildcard. Nothing if a part is too long or cannot be written in Mac OS Roman.

@@ -39,8 +39,8 @@ std::vector<std::uint8_t> net_info_request(std::string_view zone) {
 
 bool is_net_info_reply(Bytes zip) { return !zip.empty() && zip[0] == kNetInfoReply; }
 
-tl::expected<NetInfo, Drop> parse_net_info(Bytes reply) {
-  if (reply.size() < kNetInfoHeader) return tl::unexpected(Drop::truncated);
+OrDrop<NetInfo> parse_net_info(Bytes reply) {
+  if (reply.size() < kNetInfoHeader) return Drop::truncated;
   const std::uint8_t flags = reply[1];
   const NetworkRange range{load16(&reply[2]), load16(&reply[4])};
   Bytes rest = reply.subspan(kNetInfoHeader);
@@ -48,7 +48,7 @@ tl::expected<NetInfo, Drop> parse_net_info(Bytes reply) {
   const Bytes counted_group = rest;
   const std::optional<std::string> group = take_counted(rest);
   const std::optional<std::string> zone = (flags & kZoneInvalid) != 0 ? take_counted(rest) : asked;
-  if (!asked || !group || !zone || !is_cable(range)) return tl::unexpected(Drop::malformed);
+  if (!asked || !group || !zone || !is_cable(range)) return Drop::malformed;
 
   NetInfo info{range, *asked, *zone, kBroadcastGroup};
   if ((flags & kUseBroadcast) == 0) {
@@ -58,11 +58,11 @@ tl::expected<NetInfo, Drop> parse_net_info(Bytes reply) {
   return info;
 }
 
-tl::expected<NetworkRange, Drop> parse_rtmp_data(Bytes bytes) {
-  if (bytes.size() < kRtmpHeader) return tl::unexpected(Drop::truncated);
+OrDrop<NetworkRange> parse_rtmp_data(Bytes bytes) {
+  if (bytes.size() < kRtmpHeader) return Drop::truncated;
   const NetworkRange range{load16(&bytes[4]), load16(&bytes[7])};
   if (bytes[2] != kNodeIdBits || (bytes[6] & kExtendedTuple) == 0 || !is_cable(range)) {
-    return tl::unexpected(Drop::malformed);
+    return Drop::malformed;
   }
   return range;
 }

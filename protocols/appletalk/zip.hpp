@@ -31,9 +31,9 @@ struct NetInfo {
 
 [[nodiscard]] std::vector<std::uint8_t> net_info_request(std::string_view zone);
 [[nodiscard]] bool is_net_info_reply(Bytes zip);
-[[nodiscard]] tl::expected<NetInfo, Drop> parse_net_info(Bytes reply);
+[[nodiscard]] OrDrop<NetInfo> parse_net_info(Bytes reply);
 
 // The range of the cable that the data was sent on. The routes that follow are for other routers.
-[[nodiscard]] tl::expected<NetworkRange, Drop> parse_rtmp_data(Bytes bytes);
+[[nodiscard]] OrDrop<NetworkRange> parse_rtmp_data(Bytes bytes);
 
 }  // namespace triplane::appletalk

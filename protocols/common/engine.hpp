@@ -7,7 +7,6 @@
 #include <array>
 #include <concepts>
 #include <optional>
-#include <tl/expected.hpp>
 
 #include "protocols/common/chunk.hpp"
 #include "protocols/common/counters.hpp"
@@ -121,7 +120,7 @@ concept EngineHost = requires(H& host, State& state, Chunk& chunk, Held& held, B
   // Makes a session for an opener, under its peer key, or gives the reason not to (which the engine counts). Unless the
   // keying is peer_node, that needs a listener whose filter the peer passes, and its app is asked: `accept`, `refuse`
   // or `abort` follows, unless the engine gives up waiting first.
-  { host.admit(PeerKey{}, Address{}, number) } -> std::same_as<tl::expected<Admitted<State>, Drop>>;
+  { host.admit(PeerKey{}, Address{}, number) } -> std::same_as<OrDrop<Admitted<State>>>;
   // The connection is established. Sends come only after this, and only before `close`.
   host.opened(state);
   // Tells the app that the connection is over; every chunk must be complete by then. The session may linger.

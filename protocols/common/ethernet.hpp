@@ -4,10 +4,9 @@
 #include <array>
 #include <compare>
 #include <string_view>
-#include <tl/expected.hpp>
 
 #include "protocols/common/bytes.hpp"
-#include "protocols/common/counters.hpp"
+#include "protocols/common/or_drop.hpp"
 #include "protocols/common/protocol.hpp"
 
 namespace triplane {
@@ -61,8 +60,8 @@ struct LinkFrame {
   }
 };
 
-[[nodiscard, gnu::always_inline]] inline tl::expected<LinkFrame, Drop> parse_link(Bytes frame) {
-  if (frame.size() < kEthernetHeader + kVlanTag + 8) return tl::unexpected(Drop::runt);
+[[nodiscard, gnu::always_inline]] inline OrDrop<LinkFrame> parse_link(Bytes frame) {
+  if (frame.size() < kEthernetHeader + kVlanTag + 8) return Drop::runt;
   LinkFrame link{.destination = {load48_of_64(frame.data())}, .source = {load48_of_64(frame.data() + 6)}};
   const std::uint8_t* at = frame.data() + 12;
   if (EtherType{load16(at)} == EtherType::vlan) [[unlikely]] {
@@ -74,14 +73,14 @@ struct LinkFrame {
 
   if (type_or_length > kMaxLinkPayload) {
     link.type = EtherType{type_or_length};
-    if (link.type != EtherType::ipx && link.type != EtherType::vines) return tl::unexpected(Drop::other_protocol);
+    if (link.type != EtherType::ipx && link.type != EtherType::vines) return Drop::other_protocol;
   } else if (at[0] == 0xaa) {
     link.framing = Framing::snap;
     link.type = EtherType{load16(at + 6)};
     const bool ours = link.type == EtherType::ddp || link.type == EtherType::aarp || link.type == EtherType::ipx ||
                       link.type == EtherType::vines;
     if (!ours || __builtin_bswap64(load_raw<std::uint64_t>(at)) != snap_header(link.type)) {
-      return tl::unexpected(Drop::other_protocol);
+      return Drop::other_protocol;
     }
     at += 8;
   } else if (load32(at) >> 8 == 0xe0e003) {
@@ -90,7 +89,7 @@ struct LinkFrame {
   } else if (load16(at) == 0xffff) {
     link.framing = Framing::raw_802_3;
   } else {
-    return tl::unexpected(Drop::other_protocol);
+    return Drop::other_protocol;
   }
   link.payload = Bytes(at, frame.data() + frame.size());
   return link;

@@ -13,7 +13,7 @@ class RoundTrip {
  public:
   // Takes the time of a packet that was sent only once.
   void sample(Duration measured) {
-    const auto value = static_cast<std::int32_t>(std::clamp<Duration>(measured, 1us, 60s).count());
+    const auto value = static_cast<std::int32_t>(shorter(longer(measured, 1us), 60s).count());
     if (mean_ == 0) {
       mean_ = value;
       deviation_ = value / 2;

@@ -1,6 +1,7 @@
 // Time as protocol code sees it: handed in by the host, never read from a clock.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 
@@ -17,5 +18,9 @@ using Instant = std::chrono::time_point<HostClock, Duration>;
 using Millis = std::chrono::duration<std::uint32_t, std::milli>;
 
 inline constexpr Instant kNever = Instant::max();
+
+// For the packet path: std::min and std::max return references, which take durations out of their registers.
+[[nodiscard]] constexpr Duration shorter(Duration a, Duration b) { return Duration(std::min(a.count(), b.count())); }
+[[nodiscard]] constexpr Duration longer(Duration a, Duration b) { return Duration(std::max(a.count(), b.count())); }
 
 }  // namespace triplane

@@ -83,20 +83,20 @@ struct IpxPacket {
   }
 };
 
-[[nodiscard, gnu::always_inline]] inline tl::expected<IpxPacket, Drop> parse_ipx(const LinkFrame& link) {
-  if (link.payload.size() < kIpxHeader) return tl::unexpected(Drop::truncated);
+[[nodiscard, gnu::always_inline]] inline OrDrop<IpxPacket> parse_ipx(const LinkFrame& link) {
+  if (link.payload.size() < kIpxHeader) return Drop::truncated;
   const std::uint8_t* bytes = link.payload.data();
-  const IpxPacket packet{bytes, link.source, load16(bytes + field::kLength), link.framing};
-  if (packet.length < kIpxHeader || packet.length > link.payload.size()) return tl::unexpected(Drop::truncated);
-  if (packet.length > kMaxLinkPayload || packet.hops() > kUnreachableHops) return tl::unexpected(Drop::malformed);
+  IpxPacket packet{bytes, link.source, load16(bytes + field::kLength), link.framing};
+  if (packet.length < kIpxHeader || packet.length > link.payload.size()) return Drop::truncated;
+  if (packet.length > kMaxLinkPayload || packet.hops() > kUnreachableHops) return Drop::malformed;
 
   const std::uint16_t sum = load16(bytes + field::kChecksum);
   if (sum != kNoChecksum) [[unlikely]] {
-    if (sum != checksum({bytes, packet.length})) return tl::unexpected(Drop::bad_checksum);
+    if (sum != checksum({bytes, packet.length})) return Drop::bad_checksum;
   }
 
   const std::uint64_t sender = packet.source().node;
-  if (sender == 0 || sender == kBroadcastNode || link.source.is_group()) return tl::unexpected(Drop::bad_source);
+  if (sender == 0 || sender == kBroadcastNode || link.source.is_group()) return Drop::bad_source;
   return packet;
 }
 

@@ -15,7 +15,7 @@ struct Layer {
     const auto packet = parse_ipx(link);
     if (!packet) return sink.drop(packet.error());
 
-    const Address to = packet->destination();
+    Address to = packet->destination();
     const bool broadcast = to.node == kBroadcastNode;
     if (to.node != us.mac.value && !broadcast) return sink.drop(Drop::other_node);
     // Outside SPX the type byte is unreliable. The node also hears the other networks that share our segment.

@@ -19,13 +19,13 @@ void send_arp(const Outlet& outlet, const Route& route, InternetAddress to, cons
 
 }  // namespace
 
-tl::expected<ArpPacket, Drop> parse_arp(Bytes payload) {
-  if (payload.size() < kPlainArpSize) return tl::unexpected(Drop::truncated);
+OrDrop<ArpPacket> parse_arp(Bytes payload) {
+  if (payload.size() < kPlainArpSize) return Drop::truncated;
   const ArpPacket packet{.type = ArpType{payload[1]},
                          .sequenced = payload[0] == 1,
                          .address = InternetAddress(load48(&payload[kArpAddressOffset]))};
-  if (payload[0] > 1 || packet.type > ArpType::assignment) return tl::unexpected(Drop::vines_bad_type);
-  if (packet.sequenced && payload.size() < kSequencedArpSize) return tl::unexpected(Drop::truncated);
+  if (payload[0] > 1 || packet.type > ArpType::assignment) return Drop::vines_bad_type;
+  if (packet.sequenced && payload.size() < kSequencedArpSize) return Drop::truncated;
   return packet;
 }
 

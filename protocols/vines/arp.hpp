@@ -15,7 +15,7 @@ struct ArpPacket {
   InternetAddress address;  // Only an assignment's counts: real queries hold junk here.
 };
 
-[[nodiscard]] tl::expected<ArpPacket, Drop> parse_arp(Bytes payload);
+[[nodiscard]] OrDrop<ArpPacket> parse_arp(Bytes payload);
 
 class ArpClient {
  public:

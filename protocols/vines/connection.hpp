@@ -68,7 +68,7 @@ struct Connection {
   [[nodiscard]] bool resending() const { return next_to_send <= last_sent; }
   // How long a peer with our metric goes on trying.
   [[nodiscard]] Duration retry_span() const { return (kRetries + 1) * metric.total(); }
-  [[nodiscard]] Duration measured_timeout() const { return std::max(round_trip.timeout(), kLeastMeasuredTimeout); }
+  [[nodiscard]] Duration measured_timeout() const { return longer(round_trip.timeout(), kLeastMeasuredTimeout); }
 };
 
 // What only loss touches, kept apart so that it can lie at the end of a State.

@@ -88,13 +88,13 @@ struct IpPacket : IpHeader {
           .control = at[ip_offset::kControl]};
 }
 
-[[nodiscard, gnu::always_inline]] inline tl::expected<IpPacket, Drop> parse_ip(Bytes bytes) {
-  if (bytes.size() < kIpHeader) return tl::unexpected(Drop::truncated);
+[[nodiscard, gnu::always_inline]] inline OrDrop<IpPacket> parse_ip(Bytes bytes) {
+  if (bytes.size() < kIpHeader) return Drop::truncated;
   const std::size_t length = load16(bytes.data() + ip_offset::kLength);
-  if (length > bytes.size()) return tl::unexpected(Drop::truncated);
-  if (length < kIpHeader || length > kMaxLinkPayload) return tl::unexpected(Drop::malformed);
+  if (length > bytes.size()) return Drop::truncated;
+  if (length < kIpHeader || length > kMaxLinkPayload) return Drop::malformed;
   if (load16(bytes.data()) != guess::kNoChecksum) [[unlikely]] {
-    if (!checksum_matches(bytes.first(length))) return tl::unexpected(Drop::bad_checksum);
+    if (!checksum_matches(bytes.first(length))) return Drop::bad_checksum;
   }
   return IpPacket{read_ip_header(bytes.data()), bytes.subspan(kIpHeader, length - kIpHeader)};
 }

@@ -25,8 +25,11 @@ struct Layer {
     }
     if (ip->protocol == IpProtocol::spp) return classify_segment<spp::Spp>(link, *ip, sink);
     if (ip->protocol == IpProtocol::ipc) return classify_segment<ipc::Ipc>(link, *ip, sink);
-    if (ip->protocol == IpProtocol::icp) return classify_notice(ip->payload, ip->destination, sink);
-    sink.drop(Drop::vines_bad_type);
+    if (ip->protocol != IpProtocol::icp) return sink.drop(Drop::vines_bad_type);
+    const auto quoted = parse_notice(ip->payload, ip->destination);
+    if (!quoted) return sink.drop(quoted.error());
+    if (quoted->protocol == IpProtocol::spp) return sink.template to_engine<spp::Spp>({quoted->segment});
+    sink.template to_engine<ipc::Ipc>({quoted->segment});
   }
 
   static std::size_t write_datagram(std::uint8_t* frame, const Station& us, const Route& route, NodeAddress to,
@@ -88,32 +91,35 @@ struct Layer {
     // Only the refusal of an opener comes from a node that has no ID for the connection.
     if (load16(&ip.payload[offset::kSourceId]) == 0 && type != PacketType::disconnect)
       return sink.drop(Drop::bad_source);
-    const typename E::Packet packet{{.header = load_raw<LongHeader>(ip.payload.data()),
-                                     .source = ip.source,
-                                     .sender = link.source,
-                                     .payload = ip.payload.subspan(kLongHeader),
-                                     .framing = link.framing,
-                                     .ip_control = ip.control}};
+    typename E::Packet packet{{.header = load_raw<LongHeader>(ip.payload.data()),
+                               .source = ip.source,
+                               .sender = link.source,
+                               .payload = ip.payload.subspan(kLongHeader),
+                               .framing = link.framing,
+                               .ip_control = ip.control}};
     sink.template to_engine<E>(packet);
   }
 
+  struct Quoted {
+    Segment segment;
+    IpProtocol protocol{};
+  };
+
   // ICP quotes the start of the packet that it is about, which leads to the connection by our own ID.
-  template <class Sink>
-  [[gnu::cold, gnu::noinline]] static void classify_notice(Bytes icp, InternetAddress us, Sink& sink) {
-    if (icp.size() < kIcpHeader + kIpHeader + kShortHeader) return sink.drop(Drop::truncated);
+  [[gnu::cold, gnu::noinline]] static OrDrop<Quoted> parse_notice(Bytes icp, InternetAddress us) {
+    if (icp.size() < kIcpHeader + kIpHeader + kShortHeader) return Drop::truncated;
     const IcpType type{load16(icp.data())};
-    if (type != IcpType::exception && type != IcpType::metric) return sink.drop(Drop::vines_bad_type);
+    if (type != IcpType::exception && type != IcpType::metric) return Drop::vines_bad_type;
     const IpPacket quoted{read_ip_header(&icp[kIcpHeader]), icp.subspan(kIcpHeader + kIpHeader)};
-    if (quoted.source != us || is_datagram(quoted)) return sink.drop(Drop::no_session);
-    if (quoted.payload.size() < kLongHeader) return sink.drop(Drop::truncated);
+    if (quoted.source != us || is_datagram(quoted)) return Drop::no_session;
+    if (quoted.payload.size() < kLongHeader) return Drop::truncated;
 
     const Segment segment{.header = turned_round(load_raw<LongHeader>(quoted.payload.data()), load16(&icp[2])),
                           .source = quoted.destination,
                           .notice = type == IcpType::metric ? Notice::metric : Notice::exception};
-    if (segment.destination_id() == 0) return sink.drop(Drop::no_session);
-    if (quoted.protocol == IpProtocol::spp) return sink.template to_engine<spp::Spp>(spp::Packet{segment});
-    if (quoted.protocol == IpProtocol::ipc) return sink.template to_engine<ipc::Ipc>(ipc::Packet{segment});
-    sink.drop(Drop::no_session);
+    const bool ours = quoted.protocol == IpProtocol::spp || quoted.protocol == IpProtocol::ipc;
+    if (!ours || segment.destination_id() == 0) return Drop::no_session;
+    return Quoted{segment, quoted.protocol};
   }
 };
 

@@ -29,7 +29,7 @@ inline void mark_refused(Chunk& chunk, std::uint16_t code) {
 
 // How a send ended, given how it would have ended had nothing happened to this one in particular.
 [[nodiscard]] inline Status outcome_of(const Chunk& chunk, Status otherwise) {
-  const Plan plan = plan_of(chunk);
+  Plan plan = plan_of(chunk);
   if (plan.refused) return status_of(ErrorCode{chunk.code});
   return plan.skipped || plan.aborted_after != 0 ? Status::aborted : otherwise;
 }
@@ -41,8 +41,9 @@ struct Piece {
   bool last = false;
 };
 
-[[nodiscard]] inline Piece piece_at(const Chunk& chunk, std::uint16_t start, std::uint16_t max_payload) {
-  const Plan plan = plan_of(chunk);
+[[nodiscard, gnu::always_inline]] inline Piece piece_at(const Chunk& chunk, std::uint16_t start,
+                                                        std::uint16_t max_payload) {
+  Plan plan = plan_of(chunk);
   if (plan.aborted_after != 0 && start == plan.aborted_after * max_payload) [[unlikely]] {
     return {.control = kAbortMessage | kEndOfMessage, .last = true};
   }

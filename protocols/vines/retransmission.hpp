@@ -53,7 +53,7 @@ template <EngineHost H, HalfConnection S>
       continue;
     }
     Chunk& chunk = *state.queue.front();
-    const Piece piece = piece_at(chunk, chunk.acknowledged, state.max_payload);
+    Piece piece = piece_at(chunk, chunk.acknowledged, state.max_payload);
     chunk.acknowledged += piece.size;
     if (!piece.last) continue;
     complete_front(host, state, Status::ok);

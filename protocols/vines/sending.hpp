@@ -21,8 +21,8 @@ inline void move_cursor_to(Connection& connection, Chunk* chunk) {
 }
 
 // Returns the piece at the cursor, and moves the cursor past it.
-inline Piece take_piece(Connection& connection) {
-  const Piece piece = piece_at(*connection.cursor, connection.cursor_offset, connection.max_payload);
+[[gnu::always_inline]] inline Piece take_piece(Connection& connection) {
+  Piece piece = piece_at(*connection.cursor, connection.cursor_offset, connection.max_payload);
   connection.cursor_offset += piece.size;
   if (piece.last) move_cursor_to(connection, connection.cursor->next);
   return piece;
@@ -33,7 +33,7 @@ inline Piece take_piece(Connection& connection) {
 [[nodiscard]] inline Instant retry_deadline(const Connection& connection) {
   Duration wait = connection.metric.total();
   if (connection.lossy && connection.retries == 0 && connection.round_trip.known()) [[unlikely]] {
-    wait = std::min(wait, connection.measured_timeout() * ((2 << connection.early_retries) - 1));
+    wait = shorter(wait, connection.measured_timeout() * ((2 << connection.early_retries) - 1));
   }
   return connection.waiting_since + wait;
 }
@@ -85,7 +85,7 @@ template <EngineHost H, HalfConnection S>
 template <HalfConnection S>
 [[nodiscard, gnu::always_inline]] inline Outgoing take_data(S& state) {
   const std::uint8_t* data = state.cursor->data + state.cursor_offset;
-  const Piece piece = take_piece(state);
+  Piece piece = take_piece(state);
   return {
       .control = piece.control, .acknowledgment = state.reportable(state.next_to_send), .payload = {data, piece.size}};
 }

@@ -31,7 +31,7 @@ void post_and_receive(Fabric& fabric, std::uint32_t self, Stamps& stamps) {
     for (std::uint32_t other = 0; other < kPosters; ++other) {
       for (; sent[other] < kParcels; ++sent[other]) {
         std::size_t& stamp = stamps[self][other][sent[other]] = sent[other];
-        if (!post.to_worker(other, Parcel{reinterpret_cast<rte_mbuf*>(&stamp), false})) break;
+        if (!post.to_worker(other, Parcel{reinterpret_cast<rte_mbuf*>(&stamp), Origin::node})) break;
       }
       taken += links.parcels_from[other].drain(16, [&](const Parcel& parcel) {
         EXPECT_EQ(*reinterpret_cast<std::size_t*>(parcel.frame), received[other]++);

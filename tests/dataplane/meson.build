@@ -2,7 +2,14 @@ hand_off_test = files('hand_off_test.cpp')
 test_programs += {
   'dataplane': {
     'sources': [
-      files('patch_panel.cpp', 'session_table_test.cpp', 'starvation_test.cpp', 'steering_test.cpp', 'timer_wheel_test.cpp'),
+      files(
+        'patch_panel.cpp',
+        'session_table_test.cpp',
+        'starvation_test.cpp',
+        'steering_test.cpp',
+        'timer_wheel_test.cpp',
+        'wire_test.cpp',
+      ),
       hand_off_test,
     ],
     'suite': 'unit',

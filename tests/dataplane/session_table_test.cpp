@@ -18,6 +18,13 @@ struct Toy {
   static constexpr Keying kKeying = How;
 };
 
+TEST(ByteCount, CarriesPastFourGibibytes) {
+  ByteCount count;
+  for (int i = 0; i < 3; ++i) count.add(0xffff'ffff);
+  count.add(3);
+  EXPECT_EQ(count.value(), 3ULL << 32);
+}
+
 TEST(Steering, SharesAllIdsButZeroAndFfffAmongAnyNumberOfWorkers) {
   for (std::uint32_t workers = 1; workers <= kMaxWorkers; ++workers) {
     const Steering steering{workers};

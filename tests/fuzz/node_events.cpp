@@ -41,8 +41,8 @@ struct NodeSink {
     host.receive(frame);
   }
 
-  template <class E, class Packet>
-  void to_engine(const Packet& packet) {
+  template <class E>
+  void to_engine(const typename E::Packet& packet) {
     ++calls;
     require(!Mac{load48(frame.data())}.is_group(), "a frame for a group reached an engine");
     std::ignore = peer_key(packet, host.station);

@@ -37,7 +37,7 @@ Weather draw_storm(Random& random, std::size_t nodes) {
 // Sixteen bits catch every single flipped bit, but not every pair. The link header is under no checksum, and a changed
 // length moves what is summed, so both are spared. A flip that turns the checksum into "none" leaves the rest whole.
 void corrupt(test::Buffer& frame, Random& random) {
-  const LinkFrame link = parse_link(frame).value();
+  const LinkFrame link = *parse_link(frame);
   const bool ddp = link.network() == Network::appletalk;
   const std::size_t packet = frame.size() - link.payload.size();
   const std::size_t length_field = packet + (ddp ? 0 : 2);

@@ -18,9 +18,9 @@ class CheckedHost : public HostLedger {
 
   explicit CheckedHost(const Station& station) : HostLedger(E::kProtocol, E::kKeying, station) {}
 
-  tl::expected<Admitted<State>, Drop> admit(const PeerKey& key, const Address& remote, std::uint16_t socket) {
+  OrDrop<Admitted<State>> admit(const PeerKey& key, const Address& remote, std::uint16_t socket) {
     const auto session = admit_session(key, remote, socket);
-    if (!session) return tl::unexpected(session.error());
+    if (!session) return session.error();
     return Admitted<State>{new ((*session)->storage.get()) State{}, (*session)->opening.local_id};
   }
 
@@ -132,8 +132,8 @@ class FakeWorker : public CheckedHost<E> {
       worker.node_frames.push_back(frame);
     }
 
-    template <class Other, class Packet>
-    void to_engine(const Packet& packet) {
+    template <class Other>
+    void to_engine(const typename Other::Packet& packet) {
       ++calls;
       if constexpr (std::is_same_v<Other, E>) {
         worker.dispatch(packet);

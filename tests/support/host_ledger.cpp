@@ -87,23 +87,22 @@ Session& HostLedger::add_session(const Opening& opening, const Options& options)
   return session;
 }
 
-tl::expected<Session*, Drop> HostLedger::admit_session(const PeerKey& key, const Address& remote,
-                                                       std::uint16_t socket) {
+OrDrop<Session*> HostLedger::admit_session(const PeerKey& key, const Address& remote, std::uint16_t socket) {
   Options options;
   if (keying_ != Keying::peer_node) {
     const auto listener = listeners.find(socket);
-    if (listener == listeners.end()) return tl::unexpected(Drop::no_listener);
+    if (listener == listeners.end()) return Drop::no_listener;
     options = listener->second;
-    if (!passes(options.filter, remote)) return tl::unexpected(Drop::filtered);
+    if (!passes(options.filter, remote)) return Drop::filtered;
     const auto waits = [socket](const auto& entry) {
       return entry.second->requested && entry.second->opening.local_socket == socket;
     };
     if (options.backlog != 0 && std::ranges::count_if(by_state_, waits) >= options.backlog) {
-      return tl::unexpected(Drop::backlog_full);
+      return Drop::backlog_full;
     }
   }
-  if (by_key_.contains(key)) return tl::unexpected(Drop::wrong_state);
-  if (live_sessions() >= max_sessions) return tl::unexpected(Drop::table_full);
+  if (by_key_.contains(key)) return Drop::wrong_state;
+  if (live_sessions() >= max_sessions) return Drop::table_full;
 
   Session& session = add_session({remote, socket, free_id()}, options);
   session.requested = keying_ != Keying::peer_node;

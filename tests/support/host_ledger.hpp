@@ -95,7 +95,7 @@ class HostLedger : public HostControls, public HostRecords {
 
  protected:
   Session& add_session(const Opening& opening, const Options& options);
-  tl::expected<Session*, Drop> admit_session(const PeerKey& key, const Address& remote, std::uint16_t socket);
+  OrDrop<Session*> admit_session(const PeerKey& key, const Address& remote, std::uint16_t socket);
   Send& add_send(Session& session, Bytes payload, const Chunk& details);
   void apply_options(Session& session, const Options& options);
   std::uint16_t free_socket();

@@ -88,25 +88,25 @@ struct Packet : Header {
   return std::nullopt;
 }
 
-[[nodiscard, gnu::always_inline]] inline tl::expected<Packet, Drop> parse(const appletalk::DdpPacket& ddp) {
-  if (ddp.data.size() < kHeader) return tl::unexpected(Drop::truncated);
+[[nodiscard, gnu::always_inline]] inline OrDrop<Packet> parse(const appletalk::DdpPacket& ddp) {
+  if (ddp.data.size() < kHeader) return Drop::truncated;
   const std::uint8_t* at = ddp.data.data();
-  const std::optional<Kind> kind = kind_of(at[12]);
-  if (!kind) return tl::unexpected(Drop::adsp_bad_descriptor);
-  const Packet packet{{Sequence(load32(at + 2)), Sequence(load32(at + 6)), load16(at + 10), at[12]},
-                      ddp.from,
-                      load16(at),
-                      ddp.to.socket,
-                      *kind,
-                      ddp.via,
-                      ddp.data.subspan(kHeader)};
-  if (packet.source_id == 0 && *kind != Kind::denial) return tl::unexpected(Drop::bad_source);
+  std::optional<Kind> kind = kind_of(at[12]);
+  if (!kind) return Drop::adsp_bad_descriptor;
+  Packet packet{{Sequence(load32(at + 2)), Sequence(load32(at + 6)), load16(at + 10), at[12]},
+                ddp.from,
+                load16(at),
+                ddp.to.socket,
+                *kind,
+                ddp.via,
+                ddp.data.subspan(kHeader)};
+  if (packet.source_id == 0 && *kind != Kind::denial) return Drop::bad_source;
   // DDP has room for one byte more than ADSP allows.
-  if (packet.data.size() > kMaxData) return tl::unexpected(Drop::malformed);
-  if (is_open_dialog(*kind) && packet.data.size() < kOpenParameters) return tl::unexpected(Drop::truncated);
+  if (packet.data.size() > kMaxData) return Drop::malformed;
+  if (is_open_dialog(*kind) && packet.data.size() < kOpenParameters) return Drop::truncated;
   if (*kind == Kind::attention) [[unlikely]] {
-    if (packet.data.size() < kAttentionCode) return tl::unexpected(Drop::truncated);
-    if (packet.window != 0) return tl::unexpected(Drop::malformed);
+    if (packet.data.size() < kAttentionCode) return Drop::truncated;
+    if (packet.window != 0) return Drop::malformed;
   }
   return packet;
 }

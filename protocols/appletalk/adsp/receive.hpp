@@ -6,6 +6,10 @@
 
 namespace triplane::adsp {
 
+[[nodiscard]] inline Segment segment_of(const Packet& packet) {
+  return {packet.first_byte, packet.data, packet.ends_message()};
+}
+
 // Delivers a segment that starts at RecvSeq and fits one buffer. What the app cannot take is not acknowledged.
 template <EngineHost H>
 [[gnu::always_inline]] inline bool deliver(H& host, State& state, const Segment& segment) {
@@ -65,7 +69,8 @@ template <EngineHost H>
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_unexpected_data(H& host, State& state, const Segment& segment) {
+[[gnu::cold, gnu::noinline]] void on_unexpected_data(H& host, State& state, const Packet& packet) {
+  const Segment segment = segment_of(packet);
   if (segment.first < state.receive_sequence && segment.end() <= state.receive_sequence) {
     ++state.duplicates;
     return host.drop(Drop::duplicate);
@@ -88,12 +93,12 @@ template <EngineHost H>
 // Every burst of data is acknowledged, whether it asks or not, so no timer is needed for that.
 template <EngineHost H>
 [[gnu::always_inline]] inline void on_data(H& host, State& state, const Packet& packet) {
-  const Segment segment{packet.first_byte, packet.data, packet.ends_message()};
+  Segment segment = segment_of(packet);
   const bool empty = segment.end() == segment.first;
   if (!empty || packet.wants_ack()) owe(host, state, Owed::ack);
   if (empty) return;
   if (segment.first != state.receive_sequence || !fits_window(state, segment)) [[unlikely]] {
-    return on_unexpected_data(host, state, segment);
+    return on_unexpected_data(host, state, packet);
   }
   if (deliver(host, state, segment) && state.early != nullptr) deliver_early(host, state);
 }

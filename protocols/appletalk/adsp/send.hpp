@@ -76,7 +76,7 @@ bool send_data(H& host, State& state) {
     std::uint8_t* frame = count <= kFramesPerFlush ? host.frame() : nullptr;
     if (frame == nullptr) return false;
     const Sequence first = state.transmit_next;
-    const Gathered packet = gather(state, frame + Envelope::kDataOffset, usable);
+    Gathered packet = gather(state, frame + Envelope::kDataOffset, usable);
     state.transmit_next += packet.size + (packet.end_of_message ? 1 : 0);
     usable = sendable(state);
 
@@ -146,7 +146,7 @@ void advance(H& host, State& state, Sequence next) {
 template <EngineHost H>
 [[gnu::always_inline]] inline bool take_acknowledgment(H& host, State& state, const Packet& packet) {
   if (!packet.next_receive.within(state.first_unacknowledged, state.send_sequence)) return false;
-  const Sequence limit = packet.next_receive + packet.window;
+  Sequence limit = packet.next_receive + packet.window;
   const bool advanced = packet.next_receive != state.first_unacknowledged;
   const bool widened = limit > state.send_limit;
   if (widened) {

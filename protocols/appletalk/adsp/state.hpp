@@ -38,7 +38,7 @@ class Stamp {
   explicit Stamp(Instant at) : ticks_(static_cast<std::uint32_t>(at.time_since_epoch().count())) {}
 
   // Never negative, though a session may move to a worker that read the clock a little earlier.
-  [[nodiscard]] Duration age(Instant now) const { return std::max(now - near(now), Duration{}); }
+  [[nodiscard]] Duration age(Instant now) const { return longer(now - near(now), {}); }
   // The moment itself, given any other within half an hour of it.
   [[nodiscard]] Instant near(Instant other) const {
     return other + Duration(static_cast<std::int32_t>(ticks_ - Stamp(other).ticks_));
@@ -160,10 +160,9 @@ static_assert(offsetof(State, attentions) == 144 && sizeof(State) <= kMaxStateSi
 [[nodiscard]] inline bool awaits_peer(const State& state) { return !state.queue.empty() || state.resetting; }
 
 [[nodiscard]] inline Duration retry_timeout(const State& state, std::uint8_t back_off) {
-  const Duration base =
-      state.round_trip.known() ? std::max(state.round_trip.timeout(), kLeastTimeout) : kUnmeasuredTimeout;
+  Duration base = state.round_trip.known() ? longer(state.round_trip.timeout(), kLeastTimeout) : kUnmeasuredTimeout;
   if (back_off == 0) return base;
-  return std::min(base * (1 << back_off), std::max(kBackOffCeiling, 2 * base));
+  return shorter(base * (1 << back_off), longer(kBackOffCeiling, 2 * base));
 }
 
 // A probe is small, and harmless if the peer is merely slow, so it needs no generous floor.
@@ -174,7 +173,7 @@ static_assert(offsetof(State, attentions) == 144 && sizeof(State) <= kMaxStateSi
 
 [[nodiscard]] inline Duration timer_interval(const State& state) {
   if (may_probe_for_loss(state)) [[unlikely]] {
-    return std::clamp(2 * state.round_trip.mean(), kLeastLossProbeDelay, retry_timeout(state, 0));
+    return shorter(longer(2 * state.round_trip.mean(), kLeastLossProbeDelay), retry_timeout(state, 0));
   }
   return retry_timeout(state, state.back_off);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <set>
+#include <tl/expected.hpp>
 
 #include "protocols/appletalk/node/delivery.hpp"
 

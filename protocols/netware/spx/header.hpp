@@ -57,8 +57,16 @@ class Header {
 
   // Builds a whole frame and returns its size.
   [[gnu::always_inline]] std::size_t write(std::uint8_t* frame, const Fields& fields, Bytes payload = {}) const {
+    // As a constant, the usual framing costs no arithmetic.
+    if (framing_ == Framing::ethernet_ii) return write_as(Framing::ethernet_ii, frame, fields, payload);
+    return write_as(framing_, frame, fields, payload);
+  }
+
+ private:
+  [[gnu::always_inline]] std::size_t write_as(Framing framing, std::uint8_t* frame, const Fields& fields,
+                                              Bytes payload) const {
     std::memcpy(frame, link_.data(), link_.size());
-    std::uint8_t* packet = frame + link_header_size(framing_);
+    std::uint8_t* packet = frame + link_header_size(framing);
     std::memcpy(packet, packet_.data(), packet_.size());
     packet[field::kControl] = fields.control;
     packet[field::kDatastream] = fields.datastream;
@@ -66,10 +74,9 @@ class Header {
     store16(packet + field::kAcknowledge, fields.acknowledge.value());
     store16(packet + field::kAllocation, fields.allocation.value());
     store_bytes(packet + kHeader, payload);
-    return netware::seal(frame, framing_, kHeader + payload.size(), checksum_);
+    return netware::seal(frame, framing, kHeader + payload.size(), checksum_);
   }
 
- private:
   template <class T>
   [[nodiscard]] bool same(const Packet& packet, std::size_t theirs, std::size_t ours) const {
     return load_raw<T>(packet.ipx.bytes + theirs) == load_raw<T>(&packet_[ours]);

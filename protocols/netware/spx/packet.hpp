@@ -54,12 +54,12 @@ struct Packet {
   [[nodiscard]] bool is_request() const { return !is_connection_id(destination_id()); }
 };
 
-[[nodiscard, gnu::always_inline]] inline tl::expected<Packet, Drop> parse_spx(const netware::IpxPacket& ipx) {
-  if (ipx.length < kHeader) return tl::unexpected(Drop::truncated);
-  const Packet packet{ipx};
-  if (!is_connection_id(packet.source_id())) return tl::unexpected(Drop::bad_source);
+[[nodiscard, gnu::always_inline]] inline OrDrop<Packet> parse_spx(const netware::IpxPacket& ipx) {
+  if (ipx.length < kHeader) return Drop::truncated;
+  Packet packet{ipx};
+  if (!is_connection_id(packet.source_id())) return Drop::bad_source;
   if (packet.is_request() && (!packet.has(kSystem | kAckRequest) || packet.datastream() >= kDisconnect)) {
-    return tl::unexpected(Drop::malformed);
+    return Drop::malformed;
   }
   return packet;
 }

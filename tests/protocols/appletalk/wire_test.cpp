@@ -63,7 +63,7 @@ TEST_F(AppleTalkWire, ParsesEveryCapturedFrameAndVerifiesItsChecksum) {
       if (Ddp::of(frame.bytes).checksum != 0) {
         Buffer damaged = frame.bytes;
         damaged.at(35) ^= 1;
-        note("checksum", appletalk::parse_ddp(*parse_link(damaged), {}) == tl::unexpected(Drop::bad_checksum));
+        note("checksum", appletalk::parse_ddp(*parse_link(damaged), {}) == Drop::bad_checksum);
       }
     }
   }

@@ -58,7 +58,7 @@ TEST(ParseLink, DropsOtherProtocols) {
   for (const char* header :
        {"0800", "809b", "05dd", "0021 424203", "0021 e0e000", "0026 aaaa03 000000 0800", "0026 aaaa03 000000 809b",
         "0026 aaaa03 080007 80f3", "0026 aaab03 000000 8137", "8100 0001 8100 0002 8137"}) {
-    EXPECT_EQ(parse_link(link_frame(header)), tl::unexpected(Drop::other_protocol)) << header;
+    EXPECT_EQ(parse_link(link_frame(header)), Drop::other_protocol) << header;
   }
 }
 
@@ -66,9 +66,10 @@ TEST(ParseLink, DropsAFrameThatEndsInsideItsHeader) {
   const Buffer whole = link_frame("0026 aaaa03 000000 8137", "8100 0014");
   const std::size_t header = whole.size() - 30;
   for (std::size_t size = 0; size < header; ++size) {
-    EXPECT_EQ(parse_link(copy_of(Bytes(whole).first(size))), tl::unexpected(Drop::runt)) << size;
+    EXPECT_EQ(parse_link(copy_of(Bytes(whole).first(size))), Drop::runt) << size;
   }
-  EXPECT_TRUE(parse_link(Bytes(whole).first(header)).value().payload.empty());
+  const auto bare = parse_link(Bytes(whole).first(header));
+  EXPECT_TRUE(bare && bare->payload.empty());
 }
 
 TEST(ParseLink, TakesEveryCapturedBroadcast) {

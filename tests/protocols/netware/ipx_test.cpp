@@ -93,9 +93,8 @@ TEST(Ipx, EveryFrameInTheCapturesParses) {
     if (!have_tshark()) GTEST_SKIP() << "tshark is not installed";
     const std::vector<Decoded> decoded = tshark(frames, {"ipx.len"});
     for (std::size_t i = 0; i < frames.size(); ++i) {
-      const auto packet = parse_link(frames[i].bytes).and_then([](const LinkFrame& link) {
-        return link.type == EtherType::ipx ? netware::parse_ipx(link) : tl::unexpected(Drop::other_protocol);
-      });
+      const auto link = parse_link(frames[i].bytes);
+      const auto packet = link && link->type == EtherType::ipx ? netware::parse_ipx(*link) : Drop::other_protocol;
       EXPECT_EQ(packet ? std::to_string(packet->length) : "", decoded[i]["ipx.len"]) << name << ", frame " << i + 1;
     }
   }
