@@ -5,6 +5,8 @@
 #include <rte_ethdev.h>
 #include <sys/socket.h>
 
+#include <algorithm>
+
 #include "dataplane/eal.hpp"
 #include "dataplane/flow_rules.hpp"
 #include "protocols/common/text.hpp"
