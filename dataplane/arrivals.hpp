@@ -21,6 +21,10 @@ class Arrivals {
  public:
   using Packet = typename E::Packet;
 
+  Arrivals() = default;
+  Arrivals(const Arrivals&) = delete;
+  Arrivals& operator=(const Arrivals&) = delete;
+
   // Keeps the packet for `run`, or passes its frame on.
   [[gnu::always_inline]] void steer(Host<E>& host, const Packet& packet, rte_mbuf*& frame, bool by_peer) {
     Context& context = host.context;
@@ -30,7 +34,7 @@ class Arrivals {
       if (owner != context.worker) return hand_off(context, owner, frame);
       Session* session = host.table.by_id(id);
       prefetch(session);
-      stage(packet, session, frame, true);
+      stage(packet, frame, true).session = session;
       return;
     }
     const PeerKey key = peer_key(packet, host.station());
@@ -40,17 +44,20 @@ class Arrivals {
     }
     const Signature signature = host.table.signature(key);
     host.table.index().prefetch(signature);
-    keyed_[keyed_count_++] = {signature, count_};
-    stage(packet, nullptr, frame, false);
+    stage(packet, frame, false).signature = signature;
+    any_keyed_ = true;
   }
 
-  [[nodiscard]] bool empty() const { return count_ == 0; }
+  [[nodiscard]] bool empty() const { return end_ == staged_.data(); }
 
   [[gnu::noinline, gnu::flatten]] void run(Host<E>& host) {
-    for (const Keyed& keyed : std::span(keyed_.data(), std::exchange(keyed_count_, 0))) {
-      prefetch(staged_[keyed.staged].session = host.table.at(host.table.index().guess(keyed.signature)));
+    const std::span<Staged> burst(staged_.data(), std::exchange(end_, staged_.data()));
+    if (std::exchange(any_keyed_, false)) {
+      for (Staged& staged : burst) {
+        if (!staged.by_id) prefetch(staged.session = host.table.at(host.table.index().guess(staged.signature)));
+      }
     }
-    for (Staged& staged : std::span(staged_.data(), std::exchange(count_, 0))) {
+    for (Staged& staged : burst) {
       if (is_owner(host, staged.session, staged.packet)) [[likely]] {
         on_packet(host, host.state_of(*staged.session), staged.packet);
       } else {
@@ -62,19 +69,19 @@ class Arrivals {
  private:
   struct Staged {
     Packet packet;
-    Session* session;
     rte_mbuf** frame;
+    Session* session;     // The likely owner, which its ID gives at once,
+    Signature signature;  // or else this does.
     bool by_id;
   };
 
-  struct Keyed {
-    Signature signature;
-    std::uint32_t staged;
-  };
-
-  // Constructed and not assigned, which lets the compiler store each field straight from its register.
-  [[gnu::always_inline]] void stage(const Packet& packet, Session* session, rte_mbuf*& frame, bool by_id) {
-    new (&staged_[count_++]) Staged{packet, session, &frame, by_id};
+  [[gnu::always_inline]] Staged& stage(const Packet& packet, rte_mbuf*& frame, bool by_id) {
+    Staged& staged = *end_++;
+    // Constructed and not assigned, which lets the compiler store each field straight from its register.
+    new (&staged.packet) Packet(packet);
+    staged.frame = &frame;
+    staged.by_id = by_id;
+    return staged;
   }
 
   [[gnu::always_inline]] static bool is_owner(Host<E>& host, Session* session, const Packet& packet) {
@@ -95,10 +102,9 @@ class Arrivals {
     on_stray(host, staged.packet);
   }
 
-  std::uint32_t count_ = 0;
-  std::uint32_t keyed_count_ = 0;
   std::array<Staged, kBurst> staged_;
-  std::array<Keyed, kBurst> keyed_;
+  Staged* end_ = staged_.data();
+  bool any_keyed_ = false;
 };
 
 }  // namespace triplane

@@ -5,20 +5,6 @@
 
 namespace triplane {
 
-// Why a frame from the port is not for this node, if it is not.
-[[nodiscard, gnu::always_inline]] inline std::optional<Drop> link_objection(const LinkFrame& link, Mac mac,
-                                                                            std::uint16_t vlan) {
-  if (link.vlan != vlan) [[unlikely]]
-    return Drop::other_vlan;
-  if (link.destination != mac && !link.destination.is_group()) [[unlikely]]
-    return Drop::other_node;
-  if (link.source == mac) [[unlikely]]
-    return Drop::own_frame;
-  if (link.source.is_group()) [[unlikely]]
-    return Drop::bad_source;
-  return std::nullopt;
-}
-
 [[gnu::cold, gnu::noinline]] inline void pass_to_control(Context& context, const rte_mbuf* frame) {
   if (!context.post.to_control(bytes_of(frame))) ++context.counters[Drop::control_full];
 }
@@ -52,5 +38,56 @@ struct Dispatch {
   rte_mbuf*& frame;
   Origin origin;
 };
+
+struct Intake {
+  // Whether a frame is for this node. One that is not is counted.
+  [[nodiscard]] bool admits(const LinkFrame& link) const {
+    if (link.vlan != vlan) return excuses(Drop::other_vlan);
+    if (link.destination != mac && !link.destination.is_group()) return excuses(Drop::other_node);
+    if (link.source == mac) return excuses(Drop::own_frame);
+    return !link.source.is_group() || excuses(Drop::bad_source);
+  }
+
+  // Only frames from the port must pass. The others have passed already, or are our own.
+  [[gnu::cold, gnu::noinline]] bool excuses(Drop reason) const {
+    if (origin == Origin::port) count_drop(context, reason);
+    return origin != Origin::port;
+  }
+
+  Context& context;
+  Transports& transports;
+  Mac mac;
+  std::uint16_t vlan;
+  Origin origin;
+};
+
+// Classifies frames for as long as they are this network's, and returns the first that is not. Traffic comes in such
+// runs, and a loop for each network keeps more in registers than one for all.
+template <class Layer>
+[[gnu::noinline, gnu::flatten]] rte_mbuf** classify_run(const Intake& intake, rte_mbuf** frame, rte_mbuf** end) {
+  Context& context = intake.context;
+  for (; frame != end; ++frame) {
+    const auto link = parse_link(bytes_of(*frame));
+    if (!link || link->network() != Layer::kNetwork) [[unlikely]]
+      break;
+    if (!intake.admits(*link)) continue;
+    Dispatch<Layer> sink{context, intake.transports, *frame, intake.origin};
+    Layer::classify(*link, context.station(Layer::kNetwork), sink);
+  }
+  return frame;
+}
+
+inline void classify_burst(const Intake& intake, std::span<rte_mbuf*> frames) {
+  rte_mbuf** const end = frames.data() + frames.size();
+  for (rte_mbuf** frame = frames.data(); frame != end;) {
+    if (const auto link = parse_link(bytes_of(*frame))) {
+      Transports::with_layer(link->network(),
+                             [&]<class Layer>(Layer) { frame = classify_run<Layer>(intake, frame, end); });
+    } else {
+      count_drop(intake.context, link.error());
+      ++frame;
+    }
+  }
+}
 
 }  // namespace triplane

@@ -51,7 +51,7 @@ template <class E>
 }
 
 template <class E>
-void send_from_port(Host<E>& host, Lane& lane, const Command& command) {
+void send_from_port(Host<E>& host, Lane& lane, const Command& command, Session* guess) {
   Send* chunk = lane.begin_send(command);
   if (chunk == nullptr) return;
   const Endpoint& port = lane.endpoint(command.target % kMaxEndpoints);
@@ -61,7 +61,7 @@ void send_from_port(Host<E>& host, Lane& lane, const Command& command) {
   if (status != Status::ok) return host.context.finish_send(*chunk, status);
 
   Address remote = destination_of(host, command);
-  Session* session = host.table.elected_for(host.key_for(remote, 0));
+  Session* session = host.table.elected_for(host.key_for(remote, 0), guess);
   if (session == nullptr) [[unlikely]] {
     const auto opened = open_shared_session(host, remote, port.options);
     if (!opened) return host.context.finish_send(*chunk, opened.error());
@@ -137,24 +137,28 @@ template <class E>
   }
 }
 
+// Returns a guess at the session through which a port will send, to spare `obey` the look-up.
 template <class E>
-[[gnu::always_inline]] inline void prefetch_target(Host<E>& host, const Command& command) {
+[[gnu::always_inline]] inline Session* prefetch_target(Host<E>& host, const Command& command) {
   if constexpr (facts(E::kProtocol).connected) {
     prefetch(host.table.at(command.target));
-  } else if (const Session* session = host.table.likely_elected_for(host.key_for(command.address(), 0))) {
-    prefetch_to_read(&session->key);
+    return nullptr;
+  } else {
+    Session* session = host.table.likely_elected_for(host.key_for(command.address(), 0));
+    if (session != nullptr) prefetch_to_read(&session->key);
     prefetch(session);
+    return session;
   }
 }
 
 template <class E>
-[[gnu::always_inline]] inline void obey(Host<E>& host, Lane& lane, const Command& command) {
+[[gnu::always_inline]] inline void obey(Host<E>& host, Lane& lane, const Command& command, Session* guess) {
   if constexpr (facts(E::kProtocol).connected) {
     if (command.op == Op::send) [[likely]]
       return send_on_connection(host, lane, command);
     obey_rare(host, lane, command);
   } else if (command.op == Op::send_to) {
-    send_from_port(host, lane, command);
+    send_from_port(host, lane, command, guess);
   } else {
     lane.expel("it sent a connection's command to a port");
   }

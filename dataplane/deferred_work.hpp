@@ -91,12 +91,12 @@ template <class E>
 // Stops after a bounded number of sessions or frames, and returns how many sessions it served.
 template <class E>
 [[gnu::noinline, gnu::flatten]] unsigned run_deferred(Host<E>& host) {
-  constexpr std::uint32_t kBudget = 4 * kBurst;
-  const std::uint32_t count = std::min(host.deferred.size(), kBudget);
-  const std::uint32_t written = host.context.wire.written();
-  unsigned served = 0;
-  for (; served < count && host.context.wire.written() - written < kBudget; ++served) {
-    Session& session = *host.deferred.pop();
+  const std::span<Session* const> waiting = host.deferred.first_run(kDeferredBudget);
+  const Wire& wire = host.context.wire;
+  const std::uint32_t written = wire.written();
+  auto next = waiting.begin();
+  while (next != waiting.end() && wire.written() - written < kDeferredBudget) {
+    Session& session = **next++;
     session.deferred = false;
     if (session.live && !session.wants_route) [[likely]] {
       flush(host, host.state_of(session));
@@ -104,6 +104,8 @@ template <class E>
       do_chores(host, session);
     }
   }
+  const auto served = static_cast<unsigned>(next - waiting.begin());
+  host.deferred.forget_first(served);
   return served;
 }
 

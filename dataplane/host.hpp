@@ -8,6 +8,9 @@
 
 namespace triplane {
 
+// Sessions served, and frames written, in one run of deferred work. Those sessions may queue again before they leave.
+inline constexpr std::uint32_t kDeferredBudget = 4 * kBurst;
+
 template <class E>
 class Host {
  public:
@@ -23,7 +26,7 @@ class Host {
                .capacity = table_capacity(settings.dataplane, E::kProtocol, settings.steering.workers),
                .node = settings.node,
                .random = std::random_device()()}),
-        deferred(table.capacity()),
+        deferred(table.capacity() + kDeferredBudget),
         held(kMaxHeld) {}
 
   [[nodiscard]] static Session& session_of(State& state) { return static_cast<Entry&>(state); }

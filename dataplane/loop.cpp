@@ -74,28 +74,16 @@ unsigned Loop::take_parcels(Channel<Parcel>& parcels) {
 
 [[gnu::noinline, gnu::flatten]] void Loop::run_burst(std::span<rte_mbuf*> frames, Origin origin) {
   Context& context = *context_;
-  Transports& transports = *transports_;
-  for (rte_mbuf*& frame : frames) {
-    const auto link = parse_link(bytes_of(frame));
-    const auto objection = !link                    ? link.error()
-                           : origin == Origin::port ? link_objection(*link, mac_, vlan_)
-                                                    : std::nullopt;
-    if (objection) {
-      count_drop(context, *objection);
-      continue;
-    }
-    Transports::with_layer(
-        link->network(), [&]<class Layer>(Layer) __attribute__((always_inline)) {
-          Dispatch<Layer> sink{context, transports, frame, origin};
-          Layer::classify(*link, context.station(Layer::kNetwork), sink);
-        });
-  }
-
+  const std::uint64_t handed_off = context.counters[Counter::frames_handed_off];
+  classify_burst({context, *transports_, mac_, vlan_, origin}, frames);
   transports_->for_each([]<class E>(Transport<E>& transport) {
     if constexpr (Receives<E>) {
       if (!transport.arrivals.empty()) transport.arrivals.run(transport);
     }
   });
+  if (context.counters[Counter::frames_handed_off] != handed_off) {
+    frames = {frames.begin(), std::remove(frames.begin(), frames.end(), nullptr)};
+  }
   context.wire.recycle(frames);
 }
 
@@ -130,17 +118,19 @@ unsigned Loop::take_parcels(Channel<Parcel>& parcels) {
   const std::uint32_t budget = std::min(waiting, kBurst);
 
   // These reads are only hints, so it does not matter if the app changes the commands meanwhile.
+  std::array<Session*, kBurst> guesses{};
   for (std::uint32_t i = 0; i < budget; ++i) {
     const Command& command = ring.peek(i);
     lane.prefetch_send(Slot{command.value});
-    transports_->with(command.protocol, [&](auto& host) { prefetch_target(host, command); });
+    transports_->with(command.protocol, [&](auto& host) { guesses[i] = prefetch_target(host, command); });
   }
 
   std::uint32_t taken = 0;
   while (taken < budget && lane.life() == Lane::Life::serving) {
     const Command command = ring.take();
+    Session* guess = guesses[taken];
     taken += command.has_options() ? 1 + std::tuple_size_v<OptionSlots> : 1;
-    const auto obey_it = [&](auto& host) __attribute__((always_inline)) { obey(host, lane, command); };
+    const auto obey_it = [&](auto& host) __attribute__((always_inline)) { obey(host, lane, command, guess); };
     if (taken > waiting || !transports_->with(command.protocol, obey_it)) lane.expel("it sent a malformed command");
   }
   ring.finish();

@@ -5,10 +5,12 @@ dataplane_deps = [mempool_dep, threads_dep, cpp.find_library('rte_net_ring')]
 packet_path = static_library(
   'packet_path',
   'loop.cpp',
+  'wire.cpp',
   cpp_args: cpp.get_supported_arguments(
     '-fno-tree-slp-vectorize',
     '-mno-stv',
     '--param=hot-bb-frequency-fraction=1000000',
+    '--param=logical-op-non-short-circuit=0',
     '-fno-plt',
   ),
   dependencies: dataplane_deps,
@@ -29,7 +31,6 @@ dataplane_dep = declare_dependency(
     'loop_reports.cpp',
     'port.cpp',
     'ring_link.cpp',
-    'wire.cpp',
     'worker.cpp',
     link_whole: packet_path,
     dependencies: dataplane_deps,

@@ -159,6 +159,13 @@ class SessionTable {
     return at(elections_.find(signature(node_of(key)), has_node));
   }
 
+  // The same, with no look-up if the guess is right.
+  [[nodiscard]] Session* elected_for(const PeerKey& key, Session* guess) const {
+    const bool right =
+        guess != nullptr && guess->protocol == E::kProtocol && guess->elected && node_of(guess->key) == node_of(key);
+    return right ? guess : elected_for(key);
+  }
+
   [[nodiscard]] Entry* likely_elected_for(const PeerKey& key) const {
     return at(elections_.guess(signature(node_of(key))));
   }

@@ -15,13 +15,12 @@ bool is_plain(const rte_mbuf& frame) {
 
 // Uses the headroom.
 void add_tag(rte_mbuf* frame, std::uint16_t tag) {
-  constexpr std::size_t kAddresses = 12;
   frame->data_off -= kVlanTag;
   frame->pkt_len = frame->data_len += kVlanTag;
   auto* bytes = rte_pktmbuf_mtod(frame, std::uint8_t*);
-  std::memmove(bytes, bytes + kVlanTag, kAddresses);
-  store16(bytes + kAddresses, static_cast<std::uint16_t>(EtherType::vlan));
-  store16(bytes + kAddresses + 2, tag);
+  std::memmove(bytes, bytes + kVlanTag, kMacAddresses);
+  store16(bytes + kMacAddresses, static_cast<std::uint16_t>(EtherType::vlan));
+  store16(bytes + kMacAddresses + 2, tag);
 }
 
 std::uint64_t total_size(std::span<rte_mbuf* const> frames) {
@@ -108,7 +107,7 @@ bool Wire::make_room() {
   if (next_ == frames_.end()) send_batch();
   const auto space = static_cast<unsigned>(frames_.end() - end_);
   if (space != 0 && looped_count_ < kBurst) {
-    // Raw buffers: `transmit` and `seal_batch` set every field that matters.
+    // Raw buffers: `transmit` sets every field that matters.
     for (const unsigned count : {std::min(space, kBurst), 1U}) {
       if (rte_mempool_get_bulk(pool_, reinterpret_cast<void**>(end_), count) != 0) continue;
       end_ += count;
@@ -145,27 +144,26 @@ void Wire::free_spares() {
   end_ = next_;
 }
 
-// Readies the new frames for the port, and takes out those for our own node. From here on there are no spare buffers.
+// Readies the new frames for the port. From here on there are no spare buffers.
 void Wire::seal_batch() {
-  const Mac us = mac_;
-  rte_mbuf** kept = sealed_;
-  std::uint64_t bytes = 0;
-  for (rte_mbuf* frame : std::span(sealed_, next_)) {
-    frame->data_off = RTE_PKTMBUF_HEADROOM;
-    frame->ol_flags = 0;
-    if (Mac{load48_of_64(start_of(frame))} == us) [[unlikely]] {
+  if (std::exchange(any_for_us_, false)) loop_back();
+  if (vlan_ != 0) {
+    for (rte_mbuf* frame : std::span(sealed_, next_)) add_tag(frame, vlan_);
+    batch_bytes_ += kVlanTag * (next_ - sealed_);
+  }
+  sealed_ = end_ = next_;
+}
+
+// Takes the new frames for our own node out of the batch.
+void Wire::loop_back() {
+  for (rte_mbuf* frame : std::span(sealed_, std::exchange(next_, sealed_))) {
+    if (is_for_us(frame)) {
       looped_[looped_count_++] = frame;
+      batch_bytes_ -= frame->pkt_len;
     } else {
-      *kept++ = frame;
-      bytes += frame->pkt_len;
+      *next_++ = frame;
     }
   }
-  if (vlan_ != 0) {
-    for (rte_mbuf* frame : std::span(sealed_, kept)) add_tag(frame, vlan_);
-    bytes += kVlanTag * (kept - sealed_);
-  }
-  sealed_bytes_ += bytes;
-  sealed_ = next_ = end_ = kept;
 }
 
 unsigned Wire::send_batch() {
@@ -187,7 +185,7 @@ unsigned Wire::give_to_port() {
   tapped_ = batch().size() - sent;
   // A frame that was sent is no longer ours to read.
   counters_[Counter::frames_sent] += sent;
-  counters_[Counter::frame_bytes_sent] += sealed_bytes_ - total_size(batch().subspan(sent));
+  counters_[Counter::frame_bytes_sent] += batch_bytes_ - total_size(batch().subspan(sent));
   return sent;
 }
 
@@ -206,7 +204,7 @@ void Wire::take_from_relays() {
   for (Channel<rte_mbuf*>* relay : relays_in_) {
     relay->drain(frames_.end() - next_, [this](rte_mbuf* frame) {
       *next_++ = frame;
-      sealed_bytes_ += frame->pkt_len;
+      batch_bytes_ += frame->pkt_len;
     });
   }
   sealed_ = end_ = next_;
@@ -223,7 +221,7 @@ void Wire::drop_batch(Drop reason) {
 
 void Wire::forget_first(unsigned count) {
   sealed_ = next_ = end_ = std::shift_left(frames_.data(), next_, count);
-  sealed_bytes_ = total_size(batch());
+  batch_bytes_ = total_size(batch());
 }
 
 }  // namespace triplane

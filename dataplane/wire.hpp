@@ -48,25 +48,28 @@ class Wire {
   void recycle(std::span<rte_mbuf*> frames) {
     if (frames_.end() - end_ < std::ssize(frames) || looped_count_ >= kBurst) [[unlikely]]
       return rte_pktmbuf_free_bulk(frames.data(), frames.size());
-    end_ = std::remove_copy(frames.begin(), frames.end(), end_, nullptr);
+    end_ = std::copy(frames.begin(), frames.end(), end_);
   }
 
-  // Room for a frame, or null while there is no buffer or the batch cannot be sent.
+  // Room for a frame, or null while there is no buffer or the batch cannot be sent. Any padding is there already.
   [[nodiscard]] std::uint8_t* frame() {
     if (next_ == end_ && !make_room()) [[unlikely]]
       return nullptr;
-    return start_of(*next_);
+    std::uint8_t* start = start_of(*next_);
+    std::memset(start + kMacAddresses, 0, kMinFrame - kMacAddresses);
+    return start;
   }
 
   // Queues what was written at `frame()`.
   [[gnu::always_inline]] void transmit(std::size_t size) {
     rte_mbuf* frame = *next_++;
     ++written_;
-    if (size < kMinFrame) {
-      // A fixed length takes three stores. What lies beyond the padding is never sent.
-      std::memset(start_of(frame) + size, 0, 48);
-      size = kMinFrame;
-    }
+    size = std::max(size, kMinFrame);
+    batch_bytes_ += size;
+    if (is_for_us(frame)) [[unlikely]]
+      any_for_us_ = true;
+    frame->data_off = RTE_PKTMBUF_HEADROOM;
+    frame->ol_flags = 0;
     frame->pkt_len = frame->data_len = static_cast<std::uint16_t>(size);
   }
 
@@ -87,6 +90,7 @@ class Wire {
   [[nodiscard]] static std::uint8_t* start_of(const rte_mbuf* frame) {
     return static_cast<std::uint8_t*>(frame->buf_addr) + RTE_PKTMBUF_HEADROOM;
   }
+  [[nodiscard]] bool is_for_us(const rte_mbuf* frame) const { return Mac{load48_of_64(start_of(frame))} == mac_; }
   [[nodiscard]] std::span<rte_mbuf*> batch() { return {frames_.data(), next_}; }
 
   unsigned take_in(std::span<rte_mbuf*> frames);
@@ -95,6 +99,7 @@ class Wire {
   bool make_room();
   void free_spares();
   void seal_batch();
+  void loop_back();
   unsigned send_batch();
   unsigned give_to_port();
   unsigned give_to_relay();
@@ -109,8 +114,9 @@ class Wire {
   rte_mbuf** end_ = frames_.data();
   std::uint32_t written_ = 0;
   std::uint32_t looped_count_ = 0;
-  std::uint64_t sealed_bytes_ = 0;
+  std::uint64_t batch_bytes_ = 0;
   Mac mac_;
+  bool any_for_us_ = false;
   std::uint16_t vlan_;
   std::uint16_t port_id_;
   Tap* tap_ = nullptr;

@@ -1,9 +1,11 @@
 // Fixed-capacity containers for the packet path, which never call the heap.
 #pragma once
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
 #include <optional>
+#include <span>
 
 #include "mempool/mapping.hpp"
 
@@ -67,10 +69,19 @@ class Fifo {
 
   T& push(const T& item) { return items_[end_++ & mask_] = item; }
 
+  // Up to `most` of the first items: those that lie together in memory.
+  [[nodiscard]] std::span<const T> first_run(std::uint32_t most) const {
+    return {&front(), std::min({most, size(), mask_ + 1 - (first_ & mask_)})};
+  }
+
+  void forget_first(std::uint32_t count) {
+    first_ += count;
+    if (empty()) first_ = end_ = 0;
+  }
+
   T pop() {
     const T item = front();
-    if (++first_ == end_) [[unlikely]]
-      first_ = end_ = 0;
+    forget_first(1);
     return item;
   }
 

@@ -84,8 +84,8 @@ struct DdpPacket : DdpHeader {
   if (link.payload.size() < kDdpHeader) return Drop::truncated;
   const std::uint8_t* at = link.payload.data();
   const std::size_t length = load16(at) & 0x3ffU;
-  if (length < kDdpHeader || length > link.payload.size()) return Drop::truncated;
-  if (length > kDdpHeader + kMaxDdpData) return Drop::malformed;
+  if (length > link.payload.size()) return Drop::truncated;
+  if (length - kDdpHeader > kMaxDdpData) return length < kDdpHeader ? Drop::truncated : Drop::malformed;
   if (const std::uint16_t sum = load16(at + 2); sum != 0 && sum != packet_checksum(at, length)) {
     return Drop::bad_checksum;
   }

@@ -35,10 +35,12 @@ inline void store_raw(std::uint8_t* at, T value) {
   return std::uint64_t{load32(at)} << 16 | load16(at + 4);
 }
 
-// The same in half the instructions, where two more bytes are known to follow.
-[[nodiscard]] inline std::uint64_t load48_of_64(const std::uint8_t* at) {
-  return __builtin_bswap64(load_raw<std::uint64_t>(at)) >> 16;
+[[nodiscard]] inline std::uint64_t load64(const std::uint8_t* at) {
+  return __builtin_bswap64(load_raw<std::uint64_t>(at));
 }
+
+// Half the instructions of `load48`, where two more bytes are known to follow.
+[[nodiscard]] inline std::uint64_t load48_of_64(const std::uint8_t* at) { return load64(at) >> 16; }
 
 inline void store16(std::uint8_t* at, std::uint16_t value) { store_raw(at, __builtin_bswap16(value)); }
 inline void store32(std::uint8_t* at, std::uint32_t value) { store_raw(at, __builtin_bswap32(value)); }
@@ -47,9 +49,23 @@ inline void store48(std::uint8_t* at, std::uint64_t value) {
   store16(at + 4, static_cast<std::uint16_t>(value));
 }
 
-// Copies a payload, which may be empty, and returns the end of what it wrote.
+// Copies from N to 2N bytes, as two blocks that may overlap.
+template <std::size_t N>
+[[gnu::always_inline]] inline void store_both_ends(std::uint8_t* at, Bytes bytes) {
+  std::memcpy(at, bytes.data(), N);
+  std::memcpy(at + bytes.size() - N, bytes.data() + bytes.size() - N, N);
+}
+
+// Copies a payload, which may be empty, and returns the end of what it wrote. For a short one, a call would cost more
+// than the copy.
 inline std::uint8_t* store_bytes(std::uint8_t* at, Bytes bytes) {
-  if (!bytes.empty()) std::memcpy(at, bytes.data(), bytes.size());
+  if (bytes.size() >= 32 && bytes.size() <= 64) {
+    store_both_ends<32>(at, bytes);
+  } else if (bytes.size() >= 16 && bytes.size() < 32) {
+    store_both_ends<16>(at, bytes);
+  } else if (!bytes.empty()) {
+    std::memcpy(at, bytes.data(), bytes.size());
+  }
   return at + bytes.size();
 }
 

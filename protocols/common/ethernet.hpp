@@ -20,6 +20,7 @@ struct Mac {
 
 inline constexpr Mac kBroadcastMac{0xffff'ffff'ffff};
 
+inline constexpr std::size_t kMacAddresses = 12;
 inline constexpr std::size_t kEthernetHeader = 14;
 inline constexpr std::size_t kVlanTag = 4;
 inline constexpr std::size_t kMinFrame = 60;
@@ -76,10 +77,11 @@ struct LinkFrame {
     if (link.type != EtherType::ipx && link.type != EtherType::vines) return Drop::other_protocol;
   } else if (at[0] == 0xaa) {
     link.framing = Framing::snap;
-    link.type = EtherType{load16(at + 6)};
-    const bool ours = link.type == EtherType::ddp || link.type == EtherType::aarp || link.type == EtherType::ipx ||
-                      link.type == EtherType::vines;
-    if (!ours || __builtin_bswap64(load_raw<std::uint64_t>(at)) != snap_header(link.type)) {
+    const auto is = [&](EtherType type) {
+      link.type = type;
+      return load64(at) == snap_header(type);
+    };
+    if (!is(EtherType::ddp) && !is(EtherType::ipx) && !is(EtherType::vines) && !is(EtherType::aarp)) {
       return Drop::other_protocol;
     }
     at += 8;

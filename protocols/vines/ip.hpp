@@ -83,7 +83,7 @@ struct IpPacket : IpHeader {
 
 [[nodiscard]] inline IpHeader read_ip_header(const std::uint8_t* at) {
   return {.destination = InternetAddress(load48_of_64(at + ip_offset::kDestination)),
-          .source = InternetAddress(load48(at + ip_offset::kSource)),
+          .source = InternetAddress(load64(at + ip_offset::kSource - 2) & kEveryNode.bits()),
           .protocol = IpProtocol{at[ip_offset::kProtocol]},
           .control = at[ip_offset::kControl]};
 }

@@ -80,6 +80,13 @@ struct Layer {
     sink.to_port(datagram, broadcast ? std::nullopt : std::optional(route_back(link.source, link.framing, ip.control)));
   }
 
+  static Segment segment_at(const std::uint8_t* header, InternetAddress source) {
+    return {.header = header,
+            .source = source,
+            .ports = Ends(header + offset::kSourcePort),
+            .ids = Ends(header + offset::kSourceId)};
+  }
+
   template <class E, class Sink>
   [[gnu::always_inline]] static void classify_segment(const LinkFrame& link, const IpPacket& ip, Sink& sink) {
     if (ip.payload.size() < kLongHeader) return sink.drop(Drop::truncated);
@@ -91,12 +98,11 @@ struct Layer {
     // Only the refusal of an opener comes from a node that has no ID for the connection.
     if (load16(&ip.payload[offset::kSourceId]) == 0 && type != PacketType::disconnect)
       return sink.drop(Drop::bad_source);
-    typename E::Packet packet{{.header = load_raw<LongHeader>(ip.payload.data()),
-                               .source = ip.source,
-                               .sender = link.source,
-                               .payload = ip.payload.subspan(kLongHeader),
-                               .framing = link.framing,
-                               .ip_control = ip.control}};
+    typename E::Packet packet{segment_at(ip.payload.data(), ip.source)};
+    packet.sender = link.source;
+    packet.size = static_cast<std::uint16_t>(ip.payload.size() - kLongHeader);
+    packet.framing = link.framing;
+    packet.ip_control = ip.control;
     sink.template to_engine<E>(packet);
   }
 
@@ -114,9 +120,10 @@ struct Layer {
     if (quoted.source != us || is_datagram(quoted)) return Drop::no_session;
     if (quoted.payload.size() < kLongHeader) return Drop::truncated;
 
-    const Segment segment{.header = turned_round(load_raw<LongHeader>(quoted.payload.data()), load16(&icp[2])),
-                          .source = quoted.destination,
-                          .notice = type == IcpType::metric ? Notice::metric : Notice::exception};
+    Segment segment = segment_at(quoted.payload.data(), quoted.destination);
+    segment.ports.swap();
+    segment.ids.swap();
+    segment.notice = type == IcpType::metric ? Notice::metric : Notice::exception;
     const bool ours = quoted.protocol == IpProtocol::spp || quoted.protocol == IpProtocol::ipc;
     if (!ours || segment.destination_id() == 0) return Drop::no_session;
     return Quoted{segment, quoted.protocol};

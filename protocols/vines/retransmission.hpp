@@ -117,7 +117,7 @@ void blame(S& state, Sequence sequence, std::uint16_t code) {
 template <EngineHost H, HalfConnection S>
 [[nodiscard, gnu::cold, gnu::noinline]] std::optional<Status> take_notice(H& host, S& state, const Segment& quoted) {
   if (quoted.notice == Notice::metric && state.wants_metric) {
-    state.metric.set_last_hop_cost(quoted.last_word());
+    state.metric.set_last_hop_cost(quoted.notice_value());
     state.wants_metric = false;
     state.knows_last_hop = true;
     return std::nullopt;
@@ -129,8 +129,8 @@ template <EngineHost H, HalfConnection S>
     host.drop(Drop::wrong_state);
     return std::nullopt;
   }
-  if (sequenced) blame(state, quoted.sequence(), quoted.last_word());
-  return ErrorCode{quoted.last_word()} == ErrorCode::unreachable ? Status::unreachable : Status::peer_error;
+  if (sequenced) blame(state, quoted.sequence(), quoted.notice_value());
+  return ErrorCode{quoted.notice_value()} == ErrorCode::unreachable ? Status::unreachable : Status::peer_error;
 }
 
 }  // namespace triplane::vines

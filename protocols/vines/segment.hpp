@@ -50,28 +50,45 @@ enum class ErrorCode : std::uint16_t {
 // What ICP has to say about a packet of ours.
 enum class Notice : std::uint8_t { none, exception, metric };
 
-using LongHeader = std::array<std::uint8_t, kLongHeader>;
+// The source's and the destination's port or ID.
+class Ends {
+ public:
+  Ends() = default;
+  explicit Ends(const std::uint8_t* at) : raw_(load_raw<std::uint32_t>(at)) {}
+
+  [[nodiscard]] std::uint16_t source() const { return __builtin_bswap16(static_cast<std::uint16_t>(raw_)); }
+  [[nodiscard]] std::uint16_t destination() const { return __builtin_bswap16(static_cast<std::uint16_t>(raw_ >> 16)); }
+  void swap() { raw_ = std::rotl(raw_, 16); }
+
+ private:
+  std::uint32_t raw_ = 0;
+};
 
 // A packet from the peer. With a notice it is one of ours that ICP quoted, turned round as if the peer had sent it.
 struct Segment {
-  LongHeader header{};  // As on the wire.
+  const std::uint8_t* header = nullptr;
   InternetAddress source;
   Mac sender;
-  Bytes payload;
+  Ends ports;
+  Ends ids;
+  std::uint16_t size = 0;  // Of its payload.
   Notice notice = Notice::none;
   Framing framing = Framing::ethernet_ii;
   std::uint8_t ip_control = 0;
 
-  [[nodiscard]] std::uint16_t source_port() const { return load16(&header[offset::kSourcePort]); }
-  [[nodiscard]] std::uint16_t destination_port() const { return load16(&header[offset::kDestinationPort]); }
+  [[nodiscard]] std::uint16_t source_port() const { return ports.source(); }
+  [[nodiscard]] std::uint16_t destination_port() const { return ports.destination(); }
   [[nodiscard]] PacketType type() const { return PacketType{header[offset::kType]}; }
   [[nodiscard]] bool has(std::uint8_t bits) const { return (header[offset::kControl] & bits) != 0; }
-  [[nodiscard]] std::uint16_t source_id() const { return load16(&header[offset::kSourceId]); }
-  [[nodiscard]] std::uint16_t destination_id() const { return load16(&header[offset::kDestinationId]); }
-  [[nodiscard]] Sequence sequence() const { return Sequence(load16(&header[offset::kSequence])); }
-  [[nodiscard]] Sequence acknowledgment() const { return Sequence(load16(&header[offset::kAcknowledgment])); }
-  // SPP's window, IPC's length or error code, or a notice's code or metric.
-  [[nodiscard]] std::uint16_t last_word() const { return load16(&header[offset::kLastWord]); }
+  [[nodiscard]] std::uint16_t source_id() const { return ids.source(); }
+  [[nodiscard]] std::uint16_t destination_id() const { return ids.destination(); }
+  [[nodiscard]] Sequence sequence() const { return Sequence(load16(header + offset::kSequence)); }
+  [[nodiscard]] Sequence acknowledgment() const { return Sequence(load16(header + offset::kAcknowledgment)); }
+  // SPP's window, or IPC's length or error code.
+  [[nodiscard]] std::uint16_t last_word() const { return load16(header + offset::kLastWord); }
+  [[nodiscard]] Bytes payload() const { return {header + kLongHeader, size}; }
+  // The error code or metric that ends the ICP header, before the quoted packet.
+  [[nodiscard]] std::uint16_t notice_value() const { return load16(header - kIpHeader - 2); }
   [[nodiscard]] Route way_back() const { return route_back(sender, framing, ip_control); }
 };
 
@@ -79,14 +96,6 @@ inline std::uint16_t local_id(const Segment& segment) { return segment.destinati
 
 [[nodiscard]] inline bool is_opener(const Segment& segment) {
   return segment.destination_id() == 0 && segment.type() == PacketType::data;
-}
-
-// A header of ours as the peer would have sent it, with its ports and IDs swapped.
-[[nodiscard]] inline LongHeader turned_round(LongHeader header, std::uint16_t last_word) {
-  std::swap_ranges(&header[offset::kSourcePort], &header[offset::kDestinationPort], &header[offset::kDestinationPort]);
-  std::swap_ranges(&header[offset::kSourceId], &header[offset::kDestinationId], &header[offset::kDestinationId]);
-  store16(&header[offset::kLastWord], last_word);
-  return header;
 }
 
 }  // namespace triplane::vines

@@ -76,6 +76,19 @@ TEST(PeerIndex, AgreesWithAPlainMapThroughInsertsAndErases) {
   }
 }
 
+TEST(PeerIndex, KeepsEveryPlaceAsItSpreadsOut) {
+  constexpr std::uint32_t kPlaces = 20'000;
+  const auto signature = [](std::uint32_t place) { return static_cast<Signature>(place * 0x9e37'79b9U); };
+  PeerIndex index(kPlaces);
+  for (std::uint32_t place = 0; place < kPlaces; ++place) {
+    index.insert(signature(place), place);
+    if (place % 3 == 2) index.erase(signature(place - 1), place - 1);
+  }
+  for (std::uint32_t place = 0; place < kPlaces - 1; ++place) {
+    ASSERT_EQ(index.guess(signature(place)), place % 3 == 1 ? PeerIndex::kNowhere : place);
+  }
+}
+
 TEST(NodeIds, StartAtRandomWrapInsideTheirRunAndRestBeforeReuse) {
   const Instant now{1s};
   NodeIds ids({.first = 1, .count = 3}, 5);

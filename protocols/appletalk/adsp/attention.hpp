@@ -22,7 +22,7 @@ template <EngineHost H>
 
 template <EngineHost H>
 void take_attention_ack(H& host, State& state, const Packet& packet) {
-  if (!state.attention_sent || packet.next_receive != state.attention_send + 1) return;
+  if (!state.attention_sent || packet.next_receive() != state.attention_send + 1) return;
   ++state.attention_send;
   state.attention_sent = false;
   state.attention_back_off = 0;
@@ -39,10 +39,10 @@ template <EngineHost H>
   take_attention_ack(host, state, packet);
   if (packet.kind != Kind::attention) return;
 
-  if (packet.first_byte < state.attention_receive) {
+  if (packet.first_byte() < state.attention_receive) {
     ++state.duplicates;
     host.drop(Drop::duplicate);
-  } else if (packet.first_byte != state.attention_receive) {
+  } else if (packet.first_byte() != state.attention_receive) {
     host.drop(Drop::out_of_order);
   } else if (packet.attention_code() >= kFirstReservedAttentionCode) {
     // Meant for ADSP itself, which knows none. Left unacknowledged, it would block every later message.

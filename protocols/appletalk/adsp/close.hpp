@@ -59,9 +59,9 @@ void close(H& host, State& state) {
 // An advice that overtook data is kept until the data comes, or plainly will not.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_close_advice(H& host, State& state, const Packet& packet) {
-  if (packet.first_byte - state.receive_sequence > kMaxWindow) return host.drop(Drop::outside_window);
+  if (packet.first_byte() - state.receive_sequence > kMaxWindow) return host.drop(Drop::outside_window);
   state.close_advised = true;
-  state.close_sequence = packet.first_byte;
+  state.close_sequence = packet.first_byte();
   host.wake_by(state, host.now() + kGapLifetime);
 }
 

@@ -18,7 +18,7 @@ struct Adsp {
   if (packet.to_socket != state.envelope.local_socket()) return false;
   const bool from_peer = packet.from == state.envelope.remote();
   if (!is_open_dialog(packet.kind)) [[likely]] {
-    return from_peer && packet.source_id == state.remote_id;
+    return from_peer && packet.source_id() == state.remote_id;
   }
   // A request is the socket pair's whatever its ConnID. The answer to ours may come from any address.
   if (packet.kind == Kind::request) return from_peer;
@@ -33,6 +33,7 @@ void send(H& host, State& state, Chunk& chunk) {
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_control(H& host, State& state, const Packet& packet) {
+  if (packet.wants_ack()) follow_peer(state, packet);
   if (packet.kind == Kind::attention || packet.kind == Kind::attention_ack) return on_attention(host, state, packet);
   take_acknowledgment(host, state, packet);
   if (packet.wants_ack()) owe(host, state, Owed::ack);
@@ -50,24 +51,16 @@ template <EngineHost H>
   }
 }
 
-// A peer that repeats itself or probes through another router has found that the first is dead.
-[[gnu::cold]] inline void follow_peer(State& state, const Packet& packet) {
-  const bool unanswered = packet.kind == Kind::data ? packet.first_byte < state.receive_sequence : packet.wants_ack();
-  if (unanswered) state.envelope.set_next_hop(packet.via);
-}
-
 template <EngineHost H>
 void on_packet(H& host, State& state, const Packet& packet) {
   if (is_open_dialog(packet.kind)) return on_open_packet(host, state, packet);
   if (state.stage != Stage::open) return on_packet_before_open(host, state, packet);
   note_heard(host, state);
-  if (packet.via != state.envelope.next_hop()) [[unlikely]]
-    follow_peer(state, packet);
 
   if (packet.kind == Kind::data) {
     take_acknowledgment(host, state, packet);
     on_data(host, state, packet);
-  } else if (packet.descriptor == descriptor_of(Kind::ack)) {
+  } else if (packet.descriptor() == descriptor_of(Kind::ack)) {
     on_plain_ack(host, state, packet, take_acknowledgment(host, state, packet));
   } else {
     on_control(host, state, packet);

@@ -33,10 +33,10 @@ template <EngineHost H>
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_forward_reset(H& host, State& state, const Packet& packet) {
-  if (packet.first_byte.within(state.receive_sequence, state.receive_sequence + offered_window(state))) {
+  if (packet.first_byte().within(state.receive_sequence, state.receive_sequence + offered_window(state))) {
     if (!host.deliver_reset(state)) return host.drop(Drop::no_room);
     forget_early_data(host, state);
-    state.receive_sequence = packet.first_byte;
+    state.receive_sequence = packet.first_byte();
     state.advised = false;
     state.starved = false;
     state.owed.remove(Owed::retransmit_advice);
@@ -48,7 +48,7 @@ template <EngineHost H>
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_forward_reset_ack(H& host, State& state, const Packet& packet) {
-  if (!state.resetting || !packet.next_receive.within(state.send_sequence, state.send_limit)) {
+  if (!state.resetting || !packet.next_receive().within(state.send_sequence, state.send_limit)) {
     return host.drop(Drop::wrong_state);
   }
   state.resetting = false;

@@ -21,7 +21,7 @@ inline void establish(State& state, std::uint16_t remote_id, Sequence send, std:
 }
 
 inline void establish(State& state, const Packet& packet) {
-  establish(state, packet.source_id, packet.next_receive, packet.window, packet.parameters().attention_receive);
+  establish(state, packet.source_id(), packet.next_receive(), packet.window(), packet.parameters().attention_receive);
 }
 
 // Sends our request, with the acknowledgment of the peer's once there is one, and starts the open timer.
@@ -97,7 +97,7 @@ template <EngineHost H>
 void deny(H& host, const Packet& packet, Drop reason) {
   host.drop(reason);
   if (asks_to_open(packet.kind) && host.may_answer_stranger()) {
-    send_denial(host, packet.to_socket, packet.from, packet.via, packet.source_id);
+    send_denial(host, packet.to_socket, packet.from, packet.via, packet.source_id());
   }
 }
 
@@ -166,7 +166,7 @@ void on_open_while_open(H& host, State& state, const Packet& packet) {
   if (packet.kind == Kind::denial) return host.drop(Drop::wrong_state);
   note_heard(host, state);
   if (packet.wants_ack()) owe(host, state, Owed::ack);
-  if (!asks_to_open(packet.kind) || packet.first_byte != state.receive_sequence) return host.drop(Drop::duplicate);
+  if (!asks_to_open(packet.kind) || packet.first_byte() != state.receive_sequence) return host.drop(Drop::duplicate);
   owe(host, state, Owed::open_ack);
   if (in_flight(state) == 0) return;
   state.back_off = 0;
@@ -178,7 +178,7 @@ template <EngineHost H>
   if (state.stage == Stage::resolving) return host.drop(Drop::wrong_state);
   if (state.stage == Stage::calling) return on_open_while_calling(host, state, packet);
   if (packet.kind != Kind::denial) {
-    if (packet.source_id != state.remote_id) {
+    if (packet.source_id() != state.remote_id) {
       // One connection for a socket pair. A request that was handed over makes way, for the caller's next try.
       if (state.stage != Stage::handed_over) return deny(host, packet, Drop::wrong_state);
       host.drop(Drop::wrong_state);
@@ -195,7 +195,7 @@ template <EngineHost H>
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_packet_before_open(H& host, State& state, const Packet& packet) {
   if (packet.kind != Kind::close_advice || state.stage == Stage::resolving) return host.drop(Drop::wrong_state);
-  finish(host, state, packet.first_byte == state.receive_sequence ? Status::peer_closed : Status::peer_aborted);
+  finish(host, state, packet.first_byte() == state.receive_sequence ? Status::peer_closed : Status::peer_aborted);
 }
 
 }  // namespace triplane::adsp

@@ -58,25 +58,33 @@ struct OpenParameters {
   Sequence attention_receive;
 };
 
-struct Packet : Header {
+// A checked view of a received packet.
+struct Packet {
+  const std::uint8_t* header = nullptr;
+  Mac via;
   Endpoint from;
-  std::uint16_t source_id = 0;
+  std::uint16_t size = 0;  // Of its data.
   std::uint8_t to_socket = 0;
   Kind kind = Kind::data;
-  Mac via;
-  Bytes data;
 
-  [[nodiscard]] bool wants_ack() const { return (descriptor & kAckRequest) != 0; }
-  [[nodiscard]] bool ends_message() const { return (descriptor & kEndOfMessage) != 0; }
+  [[nodiscard]] std::uint16_t source_id() const { return load16(header); }
+  [[nodiscard]] Sequence first_byte() const { return Sequence(load32(header + 2)); }
+  [[nodiscard]] Sequence next_receive() const { return Sequence(load32(header + 6)); }
+  [[nodiscard]] std::uint16_t window() const { return load16(header + 10); }
+  [[nodiscard]] std::uint8_t descriptor() const { return header[12]; }
+  [[nodiscard]] Bytes data() const { return {header + kHeader, size}; }
+  [[nodiscard]] bool wants_ack() const { return (descriptor() & kAckRequest) != 0; }
+  [[nodiscard]] bool ends_message() const { return (descriptor() & kEndOfMessage) != 0; }
 
   // Only in the opening dialog.
   [[nodiscard]] OpenParameters parameters() const {
-    return {load16(data.data()), load16(data.data() + 2), Sequence(load32(data.data() + 4))};
+    const std::uint8_t* at = header + kHeader;
+    return {load16(at), load16(at + 2), Sequence(load32(at + 4))};
   }
 
   // Only in an attention message.
-  [[nodiscard]] std::uint16_t attention_code() const { return load16(data.data()); }
-  [[nodiscard]] Bytes attention_data() const { return data.subspan(kAttentionCode); }
+  [[nodiscard]] std::uint16_t attention_code() const { return load16(header + kHeader); }
+  [[nodiscard]] Bytes attention_data() const { return data().subspan(kAttentionCode); }
 };
 
 [[nodiscard]] constexpr std::optional<Kind> kind_of(std::uint8_t descriptor) {
@@ -90,23 +98,18 @@ struct Packet : Header {
 
 [[nodiscard, gnu::always_inline]] inline OrDrop<Packet> parse(const appletalk::DdpPacket& ddp) {
   if (ddp.data.size() < kHeader) return Drop::truncated;
-  const std::uint8_t* at = ddp.data.data();
-  std::optional<Kind> kind = kind_of(at[12]);
+  Packet packet{ddp.data.data(), ddp.via, ddp.from, static_cast<std::uint16_t>(ddp.data.size() - kHeader),
+                ddp.to.socket};
+  std::optional<Kind> kind = kind_of(packet.descriptor());
   if (!kind) return Drop::adsp_bad_descriptor;
-  Packet packet{{Sequence(load32(at + 2)), Sequence(load32(at + 6)), load16(at + 10), at[12]},
-                ddp.from,
-                load16(at),
-                ddp.to.socket,
-                *kind,
-                ddp.via,
-                ddp.data.subspan(kHeader)};
-  if (packet.source_id == 0 && *kind != Kind::denial) return Drop::bad_source;
+  packet.kind = *kind;
+  if (packet.source_id() == 0 && *kind != Kind::denial) return Drop::bad_source;
   // DDP has room for one byte more than ADSP allows.
-  if (packet.data.size() > kMaxData) return Drop::malformed;
-  if (is_open_dialog(*kind) && packet.data.size() < kOpenParameters) return Drop::truncated;
+  if (packet.size > kMaxData) return Drop::malformed;
+  if (is_open_dialog(*kind) && packet.size < kOpenParameters) return Drop::truncated;
   if (*kind == Kind::attention) [[unlikely]] {
-    if (packet.data.size() < kAttentionCode) return Drop::truncated;
-    if (packet.window != 0) return Drop::malformed;
+    if (packet.size < kAttentionCode) return Drop::truncated;
+    if (packet.window() != 0) return Drop::malformed;
   }
   return packet;
 }

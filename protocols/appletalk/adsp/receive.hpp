@@ -7,21 +7,25 @@
 namespace triplane::adsp {
 
 [[nodiscard]] inline Segment segment_of(const Packet& packet) {
-  return {packet.first_byte, packet.data, packet.ends_message()};
+  return {packet.first_byte(), packet.data(), packet.ends_message()};
+}
+
+inline void size_buffers_by(State& state, std::int32_t numbers) {
+  state.bytes_per_buffer = static_cast<std::uint16_t>(std::min(numbers, kMaxData));
 }
 
 // Delivers a segment that starts at RecvSeq and fits one buffer. What the app cannot take is not acknowledged.
 template <EngineHost H>
 [[gnu::always_inline]] inline bool deliver(H& host, State& state, const Segment& segment) {
-  const auto numbers = static_cast<std::uint16_t>(std::min(segment.end() - segment.first, kMaxData));
   if (!host.deliver(state, segment.data, Marks{.end_of_message = segment.end_of_message})) [[unlikely]] {
     // The window counts bytes, but each packet takes a buffer. Offer less for each until the packets grow again.
-    state.bytes_per_buffer = numbers;
+    size_buffers_by(state, segment.end() - segment.first);
     state.starved = true;
     host.drop(Drop::no_room);
     return false;
   }
-  state.bytes_per_buffer = std::max(state.bytes_per_buffer, numbers);
+  if (segment.end() - segment.first > state.bytes_per_buffer) [[unlikely]]
+    size_buffers_by(state, segment.end() - segment.first);
   state.receive_sequence = segment.end();
   state.advised = false;
   state.owed.remove(Owed::retransmit_advice);
@@ -68,9 +72,13 @@ template <EngineHost H>
   return segment.first < state.receive_limit && segment.data_end() <= state.receive_limit;
 }
 
+// A peer that repeats itself or probes through another router has found that the first is dead.
+inline void follow_peer(State& state, const Packet& packet) { state.envelope.set_next_hop(packet.via); }
+
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_unexpected_data(H& host, State& state, const Packet& packet) {
   const Segment segment = segment_of(packet);
+  if (segment.first < state.receive_sequence) follow_peer(state, packet);
   if (segment.first < state.receive_sequence && segment.end() <= state.receive_sequence) {
     ++state.duplicates;
     return host.drop(Drop::duplicate);
@@ -106,9 +114,9 @@ template <EngineHost H>
 // A probe carries the peer's SendSeq, which shows a loss at the very end of a flight.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_probe(H& host, State& state, const Packet& packet) {
-  if (packet.first_byte > state.receive_sequence && packet.first_byte <= state.receive_limit) {
+  if (packet.first_byte() > state.receive_sequence && packet.first_byte() <= state.receive_limit) {
     state.advised = false;
-    report_gap(host, state, packet.first_byte);
+    report_gap(host, state, packet.first_byte());
   }
 }
 
@@ -122,6 +130,7 @@ void on_room(H& host, State& state) {
     state.advised_at = Stamp(host.now());
     return owe(host, state, Owed::retransmit_advice);
   }
+  if (offered_window(state) > kMaxWindow / 2) return;
   const std::int32_t possible = possible_window(host, state);
   if (possible > 0 && 2 * offered_window(state) <= possible) owe(host, state, Owed::ack);
 }

@@ -145,9 +145,10 @@ void advance(H& host, State& state, Sequence next) {
 // Takes the acknowledgment and the window that any packet but an attention carries. True if either was news.
 template <EngineHost H>
 [[gnu::always_inline]] inline bool take_acknowledgment(H& host, State& state, const Packet& packet) {
-  if (!packet.next_receive.within(state.first_unacknowledged, state.send_sequence)) return false;
-  Sequence limit = packet.next_receive + packet.window;
-  const bool advanced = packet.next_receive != state.first_unacknowledged;
+  const Sequence next = packet.next_receive();
+  const bool advanced = next != state.first_unacknowledged;
+  if (advanced && !next.within(state.first_unacknowledged, state.send_sequence)) return false;
+  Sequence limit = next + packet.window();
   const bool widened = limit > state.send_limit;
   if (widened) {
     const bool was_closed = state.send_limit <= state.first_unacknowledged;
@@ -158,7 +159,7 @@ template <EngineHost H>
       restart_timer(host, state);
     }
   }
-  if (advanced) advance(host, state, packet.next_receive);
+  if (advanced) advance(host, state, next);
   if (!advanced && !widened) return false;
   if (state.cursor != nullptr || state.closing) host.defer(state);
   return true;
@@ -191,7 +192,7 @@ template <EngineHost H>
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_retransmit_advice(H& host, State& state, const Packet& packet) {
-  if (packet.next_receive != state.first_unacknowledged || in_flight(state) == 0) return;
+  if (packet.next_receive() != state.first_unacknowledged || in_flight(state) == 0) return;
   // Advice that left the peer before our last retransmission could reach it is about the same loss.
   if (state.rewound && state.timer_started.age(host.now()) < state.round_trip.mean() / 2) return;
   state.back_off = 0;
@@ -203,7 +204,7 @@ template <EngineHost H>
 // then it counts only as the answer to a probe.
 template <EngineHost H>
 void on_plain_ack(H& host, State& state, const Packet& packet, bool news) {
-  if (in_flight(state) == 0 || packet.next_receive != state.first_unacknowledged) return;
+  if (in_flight(state) == 0 || packet.next_receive() != state.first_unacknowledged) return;
   if (state.loss_probe == LossProbe::sent) {
     state.loss_probe = LossProbe::spent;
     recover(host, state);

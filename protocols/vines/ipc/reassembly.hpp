@@ -61,8 +61,8 @@ template <EngineHost H>
     host.drop(Drop::no_room);
     return false;
   }
-  store_bytes(held->data.data(), packet.payload);
-  held->size = static_cast<std::uint16_t>(packet.payload.size());
+  store_bytes(held->data.data(), packet.payload());
+  held->size = static_cast<std::uint16_t>(packet.payload().size());
   state.assembly = {held, packet.source_port(), packet.destination_port(), 1};
   state.reading = Reading::assembling;
   return true;
@@ -79,8 +79,8 @@ template <EngineHost H>
   if (assembly.packets == kMaxPackets) return refuse_message(host, state, packet, vines::ErrorCode::too_big);
 
   Held& held = *assembly.held;
-  store_bytes(held.data.data() + held.size, packet.payload);
-  const std::size_t size = held.size + packet.payload.size();
+  store_bytes(held.data.data() + held.size, packet.payload());
+  const std::size_t size = held.size + packet.payload().size();
   if (packet.has(vines::kEndOfMessage)) return deliver_message(host, state, packet, {held.data.data(), size});
   held.size = static_cast<std::uint16_t>(size);
   ++assembly.packets;
@@ -98,7 +98,7 @@ template <EngineHost H>
     if (state.reading == Reading::assembling) [[unlikely]]
       host.drop(Drop::malformed);
     drop_assembly(host, state);
-    if (packet.has(vines::kEndOfMessage)) return deliver_message(host, state, packet, packet.payload);
+    if (packet.has(vines::kEndOfMessage)) return deliver_message(host, state, packet, packet.payload());
     return begin_assembly(host, state, packet);
   }
   if (state.reading != Reading::discarding) return continue_assembly(host, state, packet);

@@ -8,7 +8,7 @@ namespace triplane::spp {
 
 // An empty packet with neither message bit, such as our own opener, has nothing for the app.
 [[nodiscard]] inline bool has_content(const Packet& packet) {
-  return !packet.payload.empty() || packet.has(vines::kBeginningOfMessage | vines::kEndOfMessage);
+  return !packet.payload().empty() || packet.has(vines::kBeginningOfMessage | vines::kEndOfMessage);
 }
 
 [[nodiscard]] inline Marks marks_of(const Packet& packet) {
@@ -69,8 +69,8 @@ void on_stray(H& host, const Packet& packet) {
   state.opener_had_data = true;
   state.opener = host.hold();
   if (state.opener == nullptr) return host.drop(Drop::no_room);
-  store_bytes(state.opener->data.data(), packet.payload);
-  state.opener->size = static_cast<std::uint16_t>(packet.payload.size());
+  store_bytes(state.opener->data.data(), packet.payload());
+  state.opener->size = static_cast<std::uint16_t>(packet.payload().size());
   state.opener->marks = marks_of(packet);
 }
 

@@ -24,7 +24,7 @@ template <EngineHost H>
   // The app has the start of the aborted message already, and a stream cannot take that back.
   if (packet.has(vines::kAbortMessage)) [[unlikely]]
     return break_off(host, state, Status::peer_aborted);
-  if (has_content(packet) && !host.deliver(state, packet.payload, marks_of(packet))) [[unlikely]] {
+  if (has_content(packet) && !host.deliver(state, packet.payload(), marks_of(packet))) [[unlikely]] {
     return host.drop(Drop::no_room);
   }
   const bool half_used = state.offered_window - packet.sequence() <= state.full_window / 2;
