@@ -37,14 +37,11 @@ class Arrivals {
       stage(packet, frame, true).session = session;
       return;
     }
-    const PeerKey key = peer_key(packet, host.station());
     if (context.steering.workers != 1) {
-      const std::uint32_t owner = context.steering.worker_for_key(E::kKeying, key);
+      const std::uint32_t owner = context.steering.worker_for_key(E::kKeying, peer_key(packet, host.station()));
       if (owner != context.worker) return hand_off(context, owner, frame, by_peer ? Origin::by_peer : Origin::node);
     }
-    const Signature signature = host.table.signature(key);
-    host.table.index().prefetch(signature);
-    stage(packet, frame, false).signature = signature;
+    stage(packet, frame, false);
     any_keyed_ = true;
   }
 
@@ -52,11 +49,7 @@ class Arrivals {
 
   [[gnu::noinline, gnu::flatten]] void run(Host<E>& host) {
     const std::span<Staged> burst(staged_.data(), std::exchange(end_, staged_.data()));
-    if (std::exchange(any_keyed_, false)) {
-      for (Staged& staged : burst) {
-        if (!staged.by_id) prefetch(staged.session = host.table.at(host.table.index().guess(staged.signature)));
-      }
-    }
+    if (std::exchange(any_keyed_, false)) guess_owners(host, burst);
     for (Staged& staged : burst) {
       if (is_owner(host, staged.session, staged.packet)) [[likely]] {
         on_packet(host, host.state_of(*staged.session), staged.packet);
@@ -70,8 +63,8 @@ class Arrivals {
   struct Staged {
     Packet packet;
     rte_mbuf** frame;
-    Session* session;     // The likely owner, which its ID gives at once,
-    Signature signature;  // or else this does.
+    Session* session;     // The likely owner. Without an ID, it comes from the signature.
+    Signature signature;
     bool by_id;
   };
 
@@ -82,6 +75,18 @@ class Arrivals {
     staged.frame = &frame;
     staged.by_id = by_id;
     return staged;
+  }
+
+  // Each loop is short, so the processor overlaps many of its hashes or cache misses.
+  static void guess_owners(Host<E>& host, std::span<Staged> burst) {
+    for (Staged& staged : burst) {
+      if (staged.by_id) continue;
+      staged.signature = host.table.signature(peer_key(staged.packet, host.station()));
+      host.table.index().prefetch(staged.signature);
+    }
+    for (Staged& staged : burst) {
+      if (!staged.by_id) prefetch(staged.session = host.table.at(host.table.index().guess(staged.signature)));
+    }
   }
 
   [[gnu::always_inline]] static bool is_owner(Host<E>& host, Session* session, const Packet& packet) {

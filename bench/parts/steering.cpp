@@ -100,11 +100,13 @@ class TwoWorkers {
     double far_ns;
   };
 
-  // The near core loads `owner`. The far core loads itself, or only serves what it is handed.
+  // The near core loads `owner`. The far core loads itself, or serves what it is handed, or rests: the two may be
+  // threads of one physical core, where even idle polling would slow the near one and flatter the speed-up.
   Outcome slice(FarCore& far_core, Share& owner, bool far_loads) {
     const std::uint64_t before = near_.sent() + far_.sent();
     near_.cycles = far_.cycles = 0;
     far_core.repeat([&] {
+      if (!far_loads && &owner == &near_) return std::this_thread::sleep_for(1ms);
       if (far_loads) far_.offer(far_);
       far_.turn();
     });
