@@ -100,9 +100,10 @@ class SessionTable {
         elections_(E::kKeying == Keying::peer_node ? capacity_ : 1) {
     const std::array mappings{&entries_.mapping(), &index_.mapping(), &elections_.mapping()};
     for (const Mapping* mapping : mappings) place_on_node(mapping->bytes(), settings.node);
-    // One small page is touched, to see where pages really come from.
-    entries_[0].head().generation = 1;
-    node_ = node_of_memory(entries_.data());
+    // One small page is touched, to see where pages really come from. No huge page can hold it, so it is the last.
+    Session& last = entries_[places_.count() - 1];
+    last.generation = 1;
+    node_ = node_of_memory(&last.generation);
     for (const Mapping* mapping : mappings) mapping->prefer_huge_pages();
   }
 
