@@ -63,7 +63,7 @@ class Arrivals {
   struct Staged {
     Packet packet;
     rte_mbuf** frame;
-    Session* session;     // The likely owner. Without an ID, it comes from the signature.
+    Session* session;  // The likely owner. Without an ID, it comes from the signature.
     Signature signature;
     bool by_id;
   };
