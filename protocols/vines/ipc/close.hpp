@@ -43,10 +43,13 @@ void abort(H& host, State& state, Abort /*why*/) {
   host.destroy(state);
 }
 
+// After an orderly one the peer may use its ID again at once. An abortive one can have overtaken a copy of the opener.
 template <EngineHost H>
 void on_disconnect(H& host, State& state, const Packet& packet) {
   if (packet.destination_id() == 0) return host.drop(Drop::wrong_state);
-  wind_up(host, state, state.phase == Phase::opening ? Status::refused : Status::peer_aborted);
+  const Status status = state.phase == Phase::opening ? Status::refused : Status::peer_aborted;
+  if (packet.has(vines::guess::kAbortiveDisconnectControl)) return finish(host, state, status);
+  wind_up(host, state, status);
   host.destroy(state);
 }
 

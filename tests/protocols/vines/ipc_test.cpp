@@ -210,6 +210,16 @@ TEST_F(Ipc, APeerThatHasDisconnectedMayUseItsCidAgainAtOnce) {
   EXPECT_EQ(ids_seen(), std::pair(4, 5));
 }
 
+TEST_F(Ipc, ACopyOfTheOpenerThatAnAbortOvertookIsNotDeliveredAgain) {
+  peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0);
+  peer_expects({{kAck, 0, 0, 1}});
+  peer_sends({kDisconnect, kAbort, 1});
+  peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0);
+  peer_expects_nothing_for(4400ms);
+  EXPECT_EQ(port.messages.size(), 1U);
+  EXPECT_EQ(us.live_sessions(), 0U);
+}
+
 TEST_F(Ipc, ARestartedPeersDisconnectFreesTheWayForANewConnection) {
   establish();
   const Send& lost = send("b");
