@@ -16,8 +16,9 @@ enum class Signature : std::uint32_t {};
 class PeerIndex {
  public:
   static constexpr std::uint32_t kNowhere = 0xffff'ffff;
+  static constexpr std::uint32_t kMaxPlaces = 1 << 20;
 
-  // It never holds more than `capacity` places.
+  // It never holds more than `capacity` places, and each is below kMaxPlaces.
   explicit PeerIndex(std::uint32_t capacity)
       : whole_mask_(std::bit_ceil(2 * capacity) - 1),
         mask_(std::min(whole_mask_, 4 * kFew - 1)),
@@ -26,11 +27,11 @@ class PeerIndex {
   [[nodiscard]] const Mapping& mapping() const { return cells_.mapping(); }
   void prefetch(Signature signature) const { prefetch_to_read(&cells_[home(signature)]); }
 
-  // The keys stay in the sessions, so `has_key` says whether a place with this signature is the right one.
+  // The keys stay in the sessions, so `has_key` says whether a place that may have this signature is the right one.
   template <class HasKey>
   [[nodiscard]] std::uint32_t find(Signature signature, HasKey has_key) const {
     for (std::uint32_t at = home(signature); cells_[at].used(); at = next(at)) {
-      if (cells_[at].signature == signature && has_key(cells_[at].place())) return cells_[at].place();
+      if (cells_[at].may_be(signature) && has_key(cells_[at].place())) return cells_[at].place();
     }
     return kNowhere;
   }
@@ -40,18 +41,21 @@ class PeerIndex {
     return find(signature, [](std::uint32_t /*place*/) { return true; });
   }
 
-  void insert(Signature signature, std::uint32_t place) {
-    if (size_++ == kFew && mask_ != whole_mask_) spread_out();
-    put({signature, place + 1});
+  // `signature_at` gives the signature of any place, which must not change while the place is in the index.
+  template <class SignatureAt>
+  void insert(std::uint32_t place, SignatureAt signature_at) {
+    if (size_++ == kFew && mask_ != whole_mask_) spread_out(signature_at);
+    put(signature_at(place), place);
   }
 
   // The place must be there. Later cells move back into the gap, so that no look-up grows longer with time.
-  void erase(Signature signature, std::uint32_t place) {
-    std::uint32_t gap = home(signature);
+  template <class SignatureAt>
+  void erase(std::uint32_t place, SignatureAt signature_at) {
+    std::uint32_t gap = home(signature_at(place));
     while (cells_[gap].place() != place) gap = next(gap);
     for (std::uint32_t at = next(gap); cells_[at].used(); at = next(at)) {
-      const bool belongs_beyond_gap = ((at - home(cells_[at].signature)) & mask_) < ((at - gap) & mask_);
-      if (!belongs_beyond_gap) cells_[std::exchange(gap, at)] = cells_[at];
+      const std::uint32_t from_home = (at - home(signature_at(cells_[at].place()))) & mask_;
+      if (from_home >= ((at - gap) & mask_)) cells_[std::exchange(gap, at)] = cells_[at];
     }
     cells_[gap] = {};
     --size_;
@@ -61,31 +65,41 @@ class PeerIndex {
   // Up to this many places keep to the first cells: spread over all, each look-up would miss the TLB.
   static constexpr std::uint32_t kFew = 4096;
 
-  struct Cell {
-    Signature signature;
-    std::uint32_t place_plus_one;  // So that zeroed memory is an empty index.
+  // The signature's high bits, and in place of those that choose its home, the place plus one. Zero is unused.
+  class Cell {
+   public:
+    Cell() = default;
+    Cell(Signature signature, std::uint32_t place) : bits_((bits_of(signature) & ~kPlaceBits) | (place + 1)) {}
 
-    [[nodiscard]] bool used() const { return place_plus_one != 0; }
-    [[nodiscard]] std::uint32_t place() const { return place_plus_one - 1; }
+    [[nodiscard]] bool used() const { return bits_ != 0; }
+    [[nodiscard]] bool may_be(Signature signature) const { return (bits_ ^ bits_of(signature)) <= kPlaceBits; }
+    [[nodiscard]] std::uint32_t place() const { return (bits_ & kPlaceBits) - 1; }
+
+   private:
+    static constexpr std::uint32_t kPlaceBits = 2 * kMaxPlaces - 1;
+
+    std::uint32_t bits_ = 0;
   };
 
-  [[nodiscard]] std::uint32_t home(Signature signature) const { return static_cast<std::uint32_t>(signature) & mask_; }
+  [[nodiscard]] static std::uint32_t bits_of(Signature signature) { return static_cast<std::uint32_t>(signature); }
+  [[nodiscard]] std::uint32_t home(Signature signature) const { return bits_of(signature) & mask_; }
   [[nodiscard]] std::uint32_t next(std::uint32_t at) const { return (at + 1) & mask_; }
 
-  void put(const Cell& cell) {
-    std::uint32_t at = home(cell.signature);
+  void put(Signature signature, std::uint32_t place) {
+    std::uint32_t at = home(signature);
     while (cells_[at].used()) at = next(at);
-    cells_[at] = cell;
+    cells_[at] = {signature, place};
   }
 
   // Happens once, so that no later growth can stall the loop.
-  [[gnu::cold, gnu::noinline]] void spread_out() {
+  template <class SignatureAt>
+  [[gnu::cold, gnu::noinline]] void spread_out(SignatureAt signature_at) {
     const std::span first_cells(cells_.data(), mask_ + 1);
     std::array<Cell, kFew> few;
     std::ranges::copy_if(first_cells, few.begin(), &Cell::used);
     std::ranges::fill(first_cells, Cell{});
     mask_ = whole_mask_;
-    for (const Cell& cell : few) put(cell);
+    for (const Cell& cell : few) put(signature_at(cell.place()), cell.place());
   }
 
   std::uint32_t whole_mask_;

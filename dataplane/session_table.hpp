@@ -6,6 +6,7 @@
 #include "dataplane/connection_ids.hpp"
 #include "dataplane/peer_index.hpp"
 #include "dataplane/session.hpp"
+#include "dataplane/settings.hpp"
 #include "mempool/numa.hpp"
 
 namespace triplane {
@@ -90,6 +91,7 @@ class SessionTable {
  public:
   using Entry = SessionWith<typename E::State>;
   static_assert(sizeof(Entry) <= 320, "an idle connection has 384 bytes, with its share of the index");
+  static_assert(kMostAdspSessions <= PeerIndex::kMaxPlaces);
 
   explicit SessionTable(const TableSettings& settings)
       : places_(settings),
@@ -145,12 +147,12 @@ class SessionTable {
   // False when the key is taken.
   [[nodiscard]] bool add_to_index(Session& session) {
     session.indexed = by_key(session.key) == nullptr;
-    if (session.indexed) index_.insert(signature(session.key), place_of(session));
+    if (session.indexed) index_.insert(place_of(session), key_signatures());
     return session.indexed;
   }
 
   void remove_from_index(Session& session) {
-    if (session.indexed) index_.erase(signature(session.key), place_of(session));
+    if (session.indexed) index_.erase(place_of(session), key_signatures());
     session.indexed = false;
   }
 
@@ -173,12 +175,12 @@ class SessionTable {
 
   void elect(Session& session) {
     if (elected_for(session.key) != nullptr) return;
-    elections_.insert(signature(node_of(session.key)), place_of(session));
+    elections_.insert(place_of(session), node_signatures());
     session.elected = true;
   }
 
   void retire(Session& session) {
-    if (session.elected) elections_.erase(signature(node_of(session.key)), place_of(session));
+    if (session.elected) elections_.erase(place_of(session), node_signatures());
     session.elected = false;
   }
 
@@ -193,6 +195,13 @@ class SessionTable {
 
  private:
   [[nodiscard]] static PeerKey node_of(const PeerKey& key) { return {key.node, key.network}; }
+
+  [[nodiscard]] auto key_signatures() const {
+    return [this](std::uint32_t place) { return signature(entries_[place].head().key); };
+  }
+  [[nodiscard]] auto node_signatures() const {
+    return [this](std::uint32_t place) { return signature(node_of(entries_[place].head().key)); };
+  }
 
   std::conditional_t<E::kKeying == Keying::socket_pair, PlacesByPair, PlacesById> places_;
   std::uint32_t capacity_;

@@ -9,6 +9,8 @@ namespace triplane {
 
 enum class Poll : std::uint8_t { adaptive, busy };
 
+inline constexpr unsigned kMostAdspSessions = 1 << 20;
+
 struct DataplaneSettings {
   std::vector<unsigned> lcores;  // One worker pinned to each CPU. Empty: one worker, on the port's NUMA node.
   Poll poll = Poll::adaptive;

@@ -223,7 +223,7 @@ std::vector<Key> keys_of(Config& config) {
       {"dataplane", "mbufs", single(dataplane.mbufs, pool_size, decimal)},
       {"dataplane", "handoff_ring", single(dataplane.handoff_ring, ring_size, decimal)},
       {"dataplane", "max_sessions", number(dataplane.max_sessions, 1, 65534)},
-      {"dataplane", "max_adsp_sessions", number(dataplane.max_adsp_sessions, 1, 1U << 20)},
+      {"dataplane", "max_adsp_sessions", number(dataplane.max_adsp_sessions, 1, kMostAdspSessions)},
 
       {"port", "interface", text(port.interface, interface_name)},
       {"port", "driver", choice(port.driver, {"af_packet", "af_xdp", "tap"})},

@@ -60,13 +60,16 @@ TEST(PeerIndex, AgreesWithAPlainMapThroughInsertsAndErases) {
   constexpr std::uint32_t kPlaces = 16;
   PeerIndex index(kPlaces);
   std::array<std::optional<Signature>, kPlaces> model;
+  const auto signature_at = [&](std::uint32_t place) { return model[place].value(); };
   std::minstd_rand random;
   for (int step = 0; step < 20'000; ++step) {
     const auto changed = static_cast<std::uint32_t>(random() % kPlaces);
     if (model[changed]) {
-      index.erase(*std::exchange(model[changed], std::nullopt), changed);
+      index.erase(changed, signature_at);
+      model[changed].reset();
     } else {
-      index.insert(model[changed].emplace(static_cast<Signature>(26 + random() % 10)), changed);
+      model[changed] = static_cast<Signature>(26 + random() % 10);
+      index.insert(changed, signature_at);
     }
     for (std::uint32_t place = 0; place < kPlaces; ++place) {
       const auto found =
@@ -76,17 +79,22 @@ TEST(PeerIndex, AgreesWithAPlainMapThroughInsertsAndErases) {
   }
 }
 
-TEST(PeerIndex, KeepsEveryPlaceAsItSpreadsOut) {
-  constexpr std::uint32_t kPlaces = 20'000;
-  const auto signature = [](std::uint32_t place) { return static_cast<Signature>(place * 0x9e37'79b9U); };
+TEST(PeerIndex, KeepsEveryPlaceAsItSpreadsOutAndGuessesNearlyAll) {
+  constexpr std::uint32_t kPlaces = PeerIndex::kMaxPlaces;
+  const Steering steering{1, {0x4528'21e6'38d0'1377, 0xbe54'66cf'34e9'0c6c}};
+  const auto signature = [&](std::uint32_t place) { return static_cast<Signature>(steering.hash({.node = place})); };
   PeerIndex index(kPlaces);
   for (std::uint32_t place = 0; place < kPlaces; ++place) {
-    index.insert(signature(place), place);
-    if (place % 3 == 2) index.erase(signature(place - 1), place - 1);
+    index.insert(place, signature);
+    if (place % 3 == 2) index.erase(place - 1, signature);
   }
-  for (std::uint32_t place = 0; place < kPlaces - 1; ++place) {
-    ASSERT_EQ(index.guess(signature(place)), place % 3 == 1 ? PeerIndex::kNowhere : place);
+  std::uint32_t wrong_guesses = 0;
+  for (std::uint32_t place = 0; place < kPlaces; ++place) {
+    const std::uint32_t expected = place % 3 == 1 ? PeerIndex::kNowhere : place;
+    ASSERT_EQ(index.find(signature(place), [&](std::uint32_t at) { return at == place; }), expected);
+    if (index.guess(signature(place)) != expected) ++wrong_guesses;
   }
+  EXPECT_LT(wrong_guesses, kPlaces / 1000);
 }
 
 TEST(NodeIds, StartAtRandomWrapInsideTheirRunAndRestBeforeReuse) {
