@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 
 #include <algorithm>
+#include <csignal>
 
 #include "dataplane/eal.hpp"
 #include "mempool/mapping.hpp"
@@ -42,6 +43,18 @@ bool probe_as_another_process(const std::string& arguments) {
   return child > 0 && waitpid(child, &status, __WALL) == child && status == 0;
 }
 
+// Given a free real-time signal, the tap driver has one raised for each frame, and reads only after its handler has run
+// on some thread. A worker that wakes sooner would sleep again with the frame unread, and a full queue of signals would
+// end the daemon. With none free, the driver simply reads.
+void leave_no_real_time_signal_free() {
+  for (int number = SIGRTMIN; number <= SIGRTMAX; ++number) {
+    struct sigaction action {};
+    if (sigaction(number, nullptr, &action) != 0 || action.sa_handler != SIG_DFL) continue;
+    action.sa_handler = SIG_IGN;
+    sigaction(number, &action, nullptr);
+  }
+}
+
 }  // namespace
 
 Device::Device(const PortSettings& settings, unsigned queues)
@@ -49,6 +62,7 @@ Device::Device(const PortSettings& settings, unsigned queues)
   if (name_.empty()) throw std::runtime_error("no port is named; give --interface, or a [port] section");
   const std::string arguments = settings.interface.empty() ? name_ : arguments_for_interface(settings, queues);
   driver_sockets_.emplace();
+  if (arguments.starts_with("net_tap") || arguments.starts_with("net_tun")) leave_no_real_time_signal_free();
 
   auto id = settings.interface.empty() ? find_port(arguments) : std::nullopt;
   if (!id && settings.pci.empty()) {

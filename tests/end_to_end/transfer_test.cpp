@@ -1,5 +1,6 @@
 // Files cross between two daemons unchanged, over each transport, also when frames are lost.
 #include <fcntl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 
@@ -45,6 +46,25 @@ TEST_F(BareCable, AFileCrossesOverAfXdp) {
   EXPECT_TRUE(exits_with(0, caller));
   EXPECT_TRUE(exits_with(0, *listener));
   EXPECT_TRUE(same_bytes(listener->output(), data));
+}
+
+// Left to itself, the driver would have a signal queued for each frame.
+TEST_F(BareCable, AFileCrossesOverATapWithNoRoomForSignals) {
+  if (!Descriptor(open("/dev/net/tun", O_RDWR | O_CLOEXEC))) GTEST_SKIP() << "a tap needs /dev/net/tun";
+  SKIP_IF_REFUSED(enter_private_network());
+  RunningDaemon left{kLeft, {.driver = "tap"}};
+  const auto listener = left.serve({"listen", "spx:8060"});
+  const rlimit none{};
+  ASSERT_EQ(prlimit(left.process().id(), RLIMIT_SIGPENDING, &none, nullptr), 0);
+  SKIP_IF_REFUSED(bridge_tap());
+  RunningDaemon right{kRight};
+  const Scratch scratch;
+  const std::string data = noise(kMegabyte);
+  Process caller{right.command({"connect", listening_address(*listener)}), {.input = scratch.write("input", data)}};
+  EXPECT_TRUE(exits_with(0, caller));
+  EXPECT_TRUE(exits_with(0, *listener));
+  EXPECT_TRUE(same_bytes(listener->output(), data));
+  EXPECT_EQ(left.process().stop(), 0);
 }
 
 TEST_F(Transfer, AdspByName) {

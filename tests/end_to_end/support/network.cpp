@@ -83,6 +83,13 @@ std::optional<std::string> lay_lossy_cable() {
   });
 }
 
+std::optional<std::string> bridge_tap() {
+  return refusal_of("a bridge", [] {
+    ip("link add right address 02:00:00:00:00:02 type bridge mcast_snooping 0\nlink set left master right\n");
+    ip(raise_quietly({kLeft, kRight}));
+  });
+}
+
 void set_loss(unsigned percent) {
   std::string script =
       "add table bridge cable\n"

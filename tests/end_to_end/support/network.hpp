@@ -23,6 +23,8 @@ inline constexpr const char* kRight = "right";
 void lay_cable();
 // Two veth pairs and a bridge, which `set_loss` works on. Says why if this host cannot drop frames.
 [[nodiscard]] std::optional<std::string> lay_lossy_cable();
+// Makes the right end a bridge around the left, which is a tap that a daemon has made. Says why if it cannot.
+[[nodiscard]] std::optional<std::string> bridge_tap();
 // Drops this share of the frames, at random, each way.
 void set_loss(unsigned percent);
 
