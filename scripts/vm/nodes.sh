@@ -23,6 +23,8 @@ start_left() {
 
 start_right() {
   printf '%s\n' "$@" >/tmp/right.toml
+  # A check that failed may have left it running.
+  if systemctl is-active --quiet right; then systemctl stop right; fi
   systemd-run --unit=right --collect --service-type=notify \
     /usr/local/bin/triplane run -c /tmp/right.toml --socket "${socket_of[right]}"
 }
