@@ -38,32 +38,23 @@ TEST_F(BareCable, AFileCrossesOverAfXdp) {
   if (!have_xdp()) GTEST_SKIP() << "af_xdp needs root, and a kernel with XDP sockets";
   RunningDaemon left{kLeft, {.driver = "af_xdp"}};
   RunningDaemon right{kRight, {.driver = "af_xdp"}};
-  const Scratch scratch;
   // Enough for every buffer of the pool to be used.
   const std::string data = noise(30 * kMegabyte);
   const auto listener = right.serve({"listen", "adsp:200"});
-  Process caller{left.command({"connect", right.address("adsp:200")}), {.input = scratch.write("input", data)}};
-  EXPECT_TRUE(exits_with(0, caller));
-  EXPECT_TRUE(exits_with(0, *listener));
-  EXPECT_TRUE(same_bytes(listener->output(), data));
+  expect_delivery(data, left.command({"connect", right.address("adsp:200")}), *listener);
 }
 
 // Left to itself, the driver would have a signal queued for each frame.
 TEST_F(BareCable, AFileCrossesOverATapWithNoRoomForSignals) {
   if (!Descriptor(open("/dev/net/tun", O_RDWR | O_CLOEXEC))) GTEST_SKIP() << "a tap needs /dev/net/tun";
-  SKIP_IF_REFUSED(enter_private_network());
+  SKIP_IF_REFUSED(enter_private_network());  // The tap and its bridge need the cable's names.
   RunningDaemon left{kLeft, {.driver = "tap"}};
   const auto listener = left.serve({"listen", "spx:8060"});
   const rlimit none{};
   ASSERT_EQ(prlimit(left.process().id(), RLIMIT_SIGPENDING, &none, nullptr), 0);
   SKIP_IF_REFUSED(bridge_tap());
   RunningDaemon right{kRight};
-  const Scratch scratch;
-  const std::string data = noise(kMegabyte);
-  Process caller{right.command({"connect", listening_address(*listener)}), {.input = scratch.write("input", data)}};
-  EXPECT_TRUE(exits_with(0, caller));
-  EXPECT_TRUE(exits_with(0, *listener));
-  EXPECT_TRUE(same_bytes(listener->output(), data));
+  expect_delivery(noise(kMegabyte), right.command({"connect", listening_address(*listener)}), *listener);
   EXPECT_EQ(left.process().stop(), 0);
 }
 

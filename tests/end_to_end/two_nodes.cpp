@@ -56,17 +56,21 @@ std::optional<std::string> TwoNodes::lose(unsigned percent) {
 
 void TwoNodes::expect_crossing(const std::string& data, const Words& listen, Words connect) {
   const auto listener = right().serve(listen);
-  const std::string address = listening_address(*listener);
-  if (connect.size() == 1 || connect[1].starts_with("--")) connect.push_back(address);
-  Process caller{left().command(connect), {.input = scratch_.write("input", data)}};
-  ASSERT_EQ(caller.wait(std::chrono::minutes{10}), 0) << caller.log();
+  if (connect.size() == 1 || connect[1].starts_with("--")) connect.push_back(listening_address(*listener));
+  expect_delivery(data, left().command(connect), *listener, std::chrono::minutes{10});
+}
 
-  if (address.starts_with("ipc:")) {
-    EXPECT_TRUE(eventually([&] { return listener->output().size() >= data.size(); }));
-    EXPECT_EQ(listener->stop(), 0);
+void expect_delivery(const std::string& data, const Words& connect, Process& listener, std::chrono::seconds limit) {
+  const Scratch scratch;
+  Process caller{connect, {.input = scratch.write("input", data)}};
+  ASSERT_EQ(caller.wait(limit), 0) << caller.log();
+
+  if (listening_address(listener).starts_with("ipc:")) {
+    EXPECT_TRUE(eventually([&] { return listener.output().size() >= data.size(); }));
+    EXPECT_EQ(listener.stop(), 0);
   }
-  EXPECT_TRUE(exits_with(0, *listener));
-  EXPECT_TRUE(same_bytes(listener->output(), data));
+  EXPECT_TRUE(exits_with(0, listener));
+  EXPECT_TRUE(same_bytes(listener.output(), data));
 }
 
 std::string transport_name(const testing::TestParamInfo<std::string>& transport) {

@@ -19,9 +19,9 @@ class TwoNodes : public testing::Test {
   // Drops frames until the test ends, or says why it cannot.
   [[nodiscard]] static std::optional<std::string> lose(unsigned percent);
 
-  // Sends from `connect` on the left to `listen` on the right, and expects both to succeed and the bytes to be equal.
+  // `expect_delivery` from `connect` on the left to `listen` on the right.
   // The caller is given the listener's own address, unless `connect` has one.
-  void expect_crossing(const std::string& data, const Words& listen, Words connect = {"connect"});
+  static void expect_crossing(const std::string& data, const Words& listen, Words connect = {"connect"});
 
   Scratch scratch_;
 };
@@ -39,6 +39,10 @@ class BareCable : public testing::Test {
  protected:
   void SetUp() override;
 };
+
+// Feeds the data to the command `connect`, and expects it and the listener to succeed and the bytes to be equal.
+void expect_delivery(const std::string& data, const Words& connect, Process& listener,
+                     std::chrono::seconds limit = kPatience);
 
 // The address in the log of `listen` or `bridge`.
 [[nodiscard]] std::string listening_address(const Process& server);
