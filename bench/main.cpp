@@ -3,10 +3,10 @@
 
 #include <CLI/CLI.hpp>
 
-#include "bench/parts/remote.hpp"
 #include "bench/report.hpp"
+#include "bench/rows/remote.hpp"
 #include "dataplane/dataplane.hpp"
-#include "dataplane/eal.hpp"
+#include "dataplane/port/eal.hpp"
 #include "protocols/common/text.hpp"
 
 namespace triplane::bench {

@@ -1,7 +1,7 @@
 // The results: as tables, a line at a time, or as one JSON document at the end.
 #pragma once
 
-#include "bench/parts/parts.hpp"
+#include "bench/rows/rows.hpp"
 
 namespace triplane::bench {
 

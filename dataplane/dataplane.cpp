@@ -5,7 +5,7 @@
 #include <random>
 #include <set>
 
-#include "dataplane/eal.hpp"
+#include "dataplane/port/eal.hpp"
 #include "mempool/numa.hpp"
 
 namespace triplane {
@@ -64,7 +64,7 @@ std::size_t Dataplane::memory_needed(const DataplaneSettings& settings, const Po
 
 Dataplane::Dataplane(const DataplaneSettings& settings, const PortSettings& port)
     : device_(port, port.queues != 0 ? std::min(port.queues, worker_count(settings)) : worker_count(settings)),
-      fabric_(std::make_unique<Fabric>(worker_count(settings), settings.handoff_ring)),
+      handoff_(std::make_unique<HandoffRings>(worker_count(settings), settings.handoff_ring)),
       steering_{worker_count(settings), {random_seed(), random_seed()}} {
   if (steering_.workers > kMaxWorkers)
     throw std::runtime_error("there can be at most 64 workers; shorten dataplane.lcores");
@@ -74,7 +74,7 @@ Dataplane::Dataplane(const DataplaneSettings& settings, const PortSettings& port
     const auto cpus = settings.lcores.empty() ? cpus_near(device_.node()) : std::vector{settings.lcores[index]};
     const int node = node_of_cpu(cpus.front());
     pools.push_back(pools_.try_emplace(node, pool_size(settings, port), node, packing_for(port)).first->second.get());
-    plans.push_back({index, cpus, node, steering_, settings, nullptr, fabric_.get(), pools.back()});
+    plans.push_back({index, cpus, node, steering_, settings, nullptr, handoff_.get(), pools.back()});
   }
   port_ = std::make_unique<Port>(device_, port, pools);
   for (WorkerSettings& plan : plans) {
@@ -89,8 +89,8 @@ void Dataplane::stop() {
   for (Worker& worker : workers_) worker.stop();
 }
 
-void Dataplane::on_each_worker(const std::function<void(Loop&)>& errand) {
-  for (Worker& worker : workers_) worker.call(errand);
+void Dataplane::on_each_worker(const std::function<void(Loop&)>& call) {
+  for (Worker& worker : workers_) worker.call(call);
 }
 
 std::vector<WorkerSnapshot> Dataplane::snapshots() {

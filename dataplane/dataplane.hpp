@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "dataplane/worker.hpp"
+#include "dataplane/worker/worker.hpp"
 #include "mempool/mbuf_pool.hpp"
 
 namespace triplane {
@@ -17,17 +17,17 @@ class Dataplane {
   Dataplane(const DataplaneSettings& settings, const PortSettings& port);
   ~Dataplane();
 
-  // Ends the workers. No errand may follow.
+  // Ends the workers. No call may follow.
   void stop();
 
   [[nodiscard]] Port& port() { return *port_; }
-  [[nodiscard]] Fabric& fabric() { return *fabric_; }
+  [[nodiscard]] HandoffRings& handoff() { return *handoff_; }
   [[nodiscard]] const Steering& steering() const { return steering_; }
   [[nodiscard]] std::deque<Worker>& workers() { return workers_; }
   // By the NUMA node that each was meant for.
   [[nodiscard]] const std::map<int, MbufPool>& pools() const { return pools_; }
 
-  void on_each_worker(const std::function<void(Loop&)>& errand);
+  void on_each_worker(const std::function<void(Loop&)>& call);
   [[nodiscard]] std::vector<WorkerSnapshot> snapshots();
   // In slices, so that no worker is held up for longer than a pass or two.
   [[nodiscard]] std::vector<SessionRecord> sessions(Protocol protocol);
@@ -37,7 +37,7 @@ class Dataplane {
   std::map<int, MbufPool> pools_;
   Device device_;
   std::unique_ptr<Port> port_;
-  std::unique_ptr<Fabric> fabric_;
+  std::unique_ptr<HandoffRings> handoff_;
   Steering steering_;
   std::deque<Worker> workers_;
 };

@@ -30,7 +30,7 @@ struct TableSnapshot {
   int node = -1;           // Where it really is.
 };
 
-struct LaneSnapshot {
+struct AppSnapshot {
   AppId app{};
   std::uint32_t connections = 0;
   std::uint32_t buffers = 0;
@@ -45,7 +45,7 @@ struct WorkerSnapshot {
   int cpu = -1;  // Where it is running.
   Counters counters;
   std::array<TableSnapshot, kProtocols.size()> tables;
-  std::vector<LaneSnapshot> lanes;
+  std::vector<AppSnapshot> apps;
   std::uint32_t handoff_fill = 0;  // Of the fullest ring that leads to it.
   std::uint32_t handoff_capacity = 0;
 };

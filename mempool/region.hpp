@@ -1,4 +1,4 @@
-// The daemon's side of an app's region: a sealed memfd with each lane on its worker's NUMA node.
+// The daemon's side of an app's region: a sealed memfd with each queue pair on its worker's NUMA node.
 #pragma once
 
 #include <span>
@@ -12,14 +12,14 @@ namespace triplane {
 class Region {
  public:
   // Throws std::system_error.
-  Region(std::uint32_t buffers, std::span<const int> lane_nodes);
+  Region(std::uint32_t buffers, std::span<const int> queue_pair_nodes);
 
-  [[nodiscard]] const LaneLayout& layout() const { return layout_; }
-  [[nodiscard]] std::uint8_t* lane(std::size_t worker) const { return mapping_.data() + worker * layout_.size; }
+  [[nodiscard]] const QueuePairLayout& layout() const { return layout_; }
+  [[nodiscard]] std::uint8_t* queue_pair(std::size_t worker) const { return mapping_.data() + worker * layout_.size; }
   [[nodiscard]] int descriptor() const { return file_.get(); }
 
  private:
-  LaneLayout layout_;
+  QueuePairLayout layout_;
   Descriptor file_;
   Mapping mapping_;
 };

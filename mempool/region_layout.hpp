@@ -1,4 +1,4 @@
-// The layout of an app's region: one lane for each worker, with its rings and its buffers.
+// The layout of an app's region: one queue pair for each worker, with its rings and its buffers.
 #pragma once
 
 #include <algorithm>
@@ -77,7 +77,7 @@ enum class EventKind : std::uint8_t {
   sent,       // The slot `value` is done: `status`, and the `size` that was acknowledged.
   request,    // `peer` calls the listener `tag`, as the session `value` of generation `code`.
   withdrawn,  // That request ended, with `status`, before the app's answer came.
-  placed,     // The connection is the session `value` of generation `code`, on this lane, after `size` moves.
+  placed,     // The connection is the session `value` of generation `code`, on this queue pair, after `size` moves.
   elsewhere,  // This worker cannot hold the connection: ask the next.
   connected,  // To `peer`. `size` is the payload of a full packet.
   reset,
@@ -98,7 +98,7 @@ struct Event {
 };
 static_assert(sizeof(Event) == 32);
 
-struct LaneHeader {
+struct QueuePairHeader {
   SharedRing<Command, 4096> commands;
   SharedRing<Slot, 8192> releases;
   SharedRing<Event, 4096> events;
@@ -112,15 +112,15 @@ struct LaneHeader {
   alignas(kSharingDistance) std::array<std::atomic<std::uint16_t>, kMaxHandles> resets;
 };
 
-// Every lane of a region has the same layout, which follows from the number of receive buffers.
-struct LaneLayout {
-  // A multiple of any page size, so that each lane can go to its own NUMA node.
+// Every queue pair of a region has the same layout, which follows from the number of receive buffers.
+struct QueuePairLayout {
+  // A multiple of any page size, so that each queue pair can go to its own NUMA node.
   static constexpr std::size_t kAlignment = 2 << 20;
 
   // A promise of a buffer must hold whatever size the packet turns out to be, so both packet classes have them all.
-  constexpr explicit LaneLayout(std::uint32_t receive_buffers)
+  constexpr explicit QueuePairLayout(std::uint32_t receive_buffers)
       : buffers(receive_buffers),
-        receive(sizeof(LaneHeader), {buffers, buffers, share(64), 0}),
+        receive(sizeof(QueuePairHeader), {buffers, buffers, share(64), 0}),
         send(receive.end(), {share(2), share(8), share(64), share(256)}),
         size((send.end() + kAlignment - 1) / kAlignment * kAlignment) {}
 

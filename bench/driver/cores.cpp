@@ -36,18 +36,18 @@ void on_near_core(const std::function<void()>& job) {
   task.get_future().get();
 }
 
-FarCore::FarCore(Worker& worker)
+OtherCore::OtherCore(Worker& worker)
     : running_(std::async(std::launch::async, [this, &worker] { take_over(worker, [this] { run(); }); })) {
   repeat(stepping(worker));
 }
 
 // An empty turn ends the thread, and the future waits for that.
-FarCore::~FarCore() {
+OtherCore::~OtherCore() {
   offered_ = nullptr;
   changing_ = true;
 }
 
-void FarCore::repeat(Turn turn) {
+void OtherCore::repeat(Turn turn) {
   offered_ = std::move(turn);
   changing_ = true;
   while (changing_) {
@@ -56,7 +56,7 @@ void FarCore::repeat(Turn turn) {
   }
 }
 
-void FarCore::run() {
+void OtherCore::run() {
   for (Turn turn = [] {}; turn;) {
     while (!changing_.load(std::memory_order_acquire)) turn();
     turn = std::move(offered_);

@@ -6,7 +6,7 @@
 #include <future>
 
 #include "bench/driver/timing.hpp"
-#include "dataplane/worker.hpp"
+#include "dataplane/worker/worker.hpp"
 
 namespace triplane::bench {
 
@@ -25,12 +25,12 @@ void take_over(Worker& worker, const std::function<void()>& job);
 void on_near_core(const std::function<void()>& job);
 
 // A worker's thread, doing one thing over and over until it is given another.
-class FarCore {
+class OtherCore {
  public:
   using Turn = std::function<void()>;
 
-  explicit FarCore(Worker& worker);
-  ~FarCore();
+  explicit OtherCore(Worker& worker);
+  ~OtherCore();
 
   // Returns once the last turn of the old kind has ended. Throws what a turn has thrown.
   void repeat(Turn turn);
@@ -51,7 +51,7 @@ class FarCore {
   std::future<void> running_;
 };
 
-[[nodiscard]] inline FarCore::Turn stepping(Worker& worker) {
+[[nodiscard]] inline OtherCore::Turn stepping(Worker& worker) {
   return [&worker] { worker.step(); };
 }
 

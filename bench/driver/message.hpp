@@ -75,7 +75,7 @@ class Checker {
 };
 
 // One end's count of messages.
-struct Tally {
+struct Totals {
   std::uint64_t sent = 0;
   std::uint64_t acknowledged = 0;
   std::uint64_t received = 0;

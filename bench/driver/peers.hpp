@@ -2,10 +2,10 @@
 // whatever the node drops shows as an error.
 #pragma once
 
-#include "bench/driver/cable.hpp"
-#include "bench/driver/dialects.hpp"
+#include "bench/driver/codecs.hpp"
 #include "bench/driver/message.hpp"
-#include "bench/driver/population.hpp"
+#include "bench/driver/virtual_nic.hpp"
+#include "bench/driver/workload.hpp"
 
 namespace triplane::bench {
 
@@ -13,23 +13,23 @@ class Peers {
  public:
   using Indices = std::span<const std::uint32_t>;
 
-  Peers(const Population& population, Mac node);
+  Peers(const Workload& workload, Mac node);
 
   // Those that have no connection ask for one. Returns how many.
-  unsigned call(Cable& cable, Indices callers);
+  unsigned call(VirtualNic& nic, Indices client);
   // Those whose last message was acknowledged, and whose window is open, send the next.
-  void send(Cable& cable, Indices senders);
+  void send(VirtualNic& nic, Indices senders);
   // All send, for a load whose acknowledgments go somewhere else.
-  void send_blind(Cable& cable, Indices senders);
+  void send_blind(VirtualNic& nic, Indices senders);
   // VINES expects to hear from a peer without asking.
-  void keep_alive(Cable& cable, Indices senders);
+  void keep_alive(VirtualNic& nic, Indices senders);
 
   // Reads and answers up to a burst of frames, and returns how many.
-  unsigned listen(Cable& cable);
+  unsigned listen(VirtualNic& nic);
   // The same for a port that only sends each frame back, which then counts as received and acknowledged.
-  unsigned listen_to_mirror(Cable& cable);
+  unsigned listen_to_mirror(VirtualNic& nic);
 
-  [[nodiscard]] const Tally& tally() const { return tally_; }
+  [[nodiscard]] const Totals& tally() const { return tally_; }
   [[nodiscard]] std::uint64_t opened() const { return opened_; }
   [[nodiscard]] std::uint64_t closed() const { return closed_; }
   [[nodiscard]] std::uint64_t frames_heard() const { return frames_heard_; }
@@ -38,7 +38,7 @@ class Peers {
   enum class Stage : std::uint8_t { closed, calling, open, awaiting_ack };
 
   struct Peer {
-    Half half;
+    Flow flow;
     Number limit;
     std::uint32_t messages_sent = 0;
     Checker checker;
@@ -47,19 +47,19 @@ class Peers {
   };
 
   template <class Hear>
-  unsigned for_each_heard(Cable& cable, Hear hear);
-  template <class Dialect>
-  void say(Cable& cable, const Peer& peer, Kind kind) const;
-  template <class Dialect>
-  void send_message(Cable& cable, Peer& peer);
-  template <class Dialect>
-  void hear(Cable& cable, Peer& peer, const Heard& heard);
-  void check(Peer& peer, const Heard& heard);
+  unsigned for_each_heard(VirtualNic& nic, Hear hear);
+  template <class Codec>
+  void say(VirtualNic& nic, const Peer& peer, Kind kind) const;
+  template <class Codec>
+  void send_message(VirtualNic& nic, Peer& peer);
+  template <class Codec>
+  void hear(VirtualNic& nic, Peer& peer, const Decoded& heard);
+  void check(Peer& peer, const Decoded& heard);
 
   std::vector<Peer> peers_;
   Mac node_;
   std::uint32_t payload_;
-  Tally tally_;
+  Totals tally_;
   std::uint64_t opened_ = 0;
   std::uint64_t closed_ = 0;
   std::uint64_t frames_heard_ = 0;

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "bench/driver/dialects.hpp"
+#include "bench/driver/codecs.hpp"
 
 namespace triplane::bench {
 namespace {
@@ -12,19 +12,19 @@ tp::Address api_address(const Address& address) {
 }
 
 std::uint32_t peer_index(const tp::Address& peer) {
-  return with_dialect(static_cast<Protocol>(peer.protocol), [&](auto dialect) {
-    return dialect.index_of({peer.network, peer.node});
+  return with_codec(static_cast<Protocol>(peer.protocol), [&](auto codec) {
+    return codec.index_of({peer.network, peer.node});
   });
 }
 
 }  // namespace
 
-Server::Server(const Population& population, const tp_attach_options& attachment)
-    : app_(attachment), ends_(population.connections), payload_(population.payload) {
+Server::Server(const Workload& workload, const tp_attach_options& attachment)
+    : app_(attachment), ends_(workload.connections), payload_(workload.payload) {
   std::set<Address> sockets;
-  for (std::uint32_t index = 0; index < population.connections; ++index) {
-    const Protocol protocol = population.protocol_of(index);
-    const Address called = with_dialect(protocol, [&](auto dialect) { return dialect.node(index, {}); });
+  for (std::uint32_t index = 0; index < workload.connections; ++index) {
+    const Protocol protocol = workload.protocol_of(index);
+    const Address called = with_codec(protocol, [&](auto codec) { return codec.node(index, {}); });
     sockets.insert({.socket = called.socket, .protocol = protocol});
   }
   for (const Address& socket : sockets) listeners_.push_back(app_.listen(api_address(socket)));
@@ -78,7 +78,7 @@ void Server::send(std::span<const std::uint32_t> receivers) {
     End& end = ends_[index];
     if (end.in_flight) continue;
     tp_message message{.length = payload_, .tag = index};
-    if (end.is_port) message.to = api_address(IpcDialect::peer(index));
+    if (end.is_port) message.to = api_address(IpcCodec::peer(index));
     if (!send_content(app_, end.handle, message, Content(index, end.messages_sent))) break;
     end.in_flight = true;
     ++end.messages_sent;

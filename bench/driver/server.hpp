@@ -4,13 +4,13 @@
 #include <triplane/triplane.hpp>
 
 #include "bench/driver/message.hpp"
-#include "bench/driver/population.hpp"
+#include "bench/driver/workload.hpp"
 
 namespace triplane::bench {
 
 class Server {
  public:
-  Server(const Population& population, const tp_attach_options& attachment);
+  Server(const Workload& workload, const tp_attach_options& attachment);
 
   // Handles one batch of events, and returns how many.
   std::size_t poll();
@@ -18,7 +18,7 @@ class Server {
   void send(std::span<const std::uint32_t> receivers);
   void close_on_connect() { close_on_connect_ = true; }
 
-  [[nodiscard]] const Tally& tally() const { return tally_; }
+  [[nodiscard]] const Totals& tally() const { return tally_; }
   [[nodiscard]] std::uint64_t opened() const { return opened_; }
   [[nodiscard]] std::uint64_t closed() const { return closed_; }
   // The peers that have connected to this app.
@@ -41,7 +41,7 @@ class Server {
   std::vector<End> ends_;
   std::uint32_t payload_;
   bool close_on_connect_ = false;
-  Tally tally_;
+  Totals tally_;
   std::uint64_t opened_ = 0;
   std::uint64_t closed_ = 0;
 };
@@ -51,7 +51,7 @@ bool send_content(tp::App& app, tp::Handle handle, tp_message message, Content c
 
 // Gives the data of an event to its stream's checker, and counts it.
 inline void check_event(const tp::Event& event, Checker& checker, std::uint32_t stream, std::size_t size,
-                        Tally& tally) {
+                        Totals& tally) {
   const bool ends = (event.flags & TP_END_OF_MESSAGE) != 0 || event.peer.protocol == TP_IPC;
   if (!checker.accept(stream, size, {static_cast<const std::uint8_t*>(event.data), event.length}, ends)) ++tally.errors;
   if (ends) ++tally.received;

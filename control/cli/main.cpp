@@ -12,7 +12,7 @@
 #include <csignal>
 
 #include "control/cli/command.hpp"
-#include "control/cli/failure.hpp"
+#include "control/cli/support/failure.hpp"
 
 namespace triplane::cli {
 namespace {

@@ -4,8 +4,8 @@
 #include <memory>
 #include <unordered_map>
 
-#include "control/client/app_lane.hpp"
 #include "control/client/control_channel.hpp"
+#include "control/client/queue_pair.hpp"
 
 namespace triplane::client {
 
@@ -71,54 +71,54 @@ class App {
 
   struct Reservation {
     std::uint8_t* room = nullptr;
-    std::uint32_t lane = 0;
+    std::uint32_t queue_pair = 0;
     Slot slot{};
   };
 
   template <class T>
-  [[nodiscard]] bool wait_for_room(AppLane& lane, RingWriter<T>& ring, std::uint32_t count) {
+  [[nodiscard]] bool wait_for_room(QueuePair& queue_pair, RingWriter<T>& ring, std::uint32_t count) {
     while (!ring.has_room(count)) [[unlikely]] {
-      if (!let_worker_run(lane)) return false;
+      if (!let_worker_run(queue_pair)) return false;
     }
     return true;
   }
 
-  bool let_worker_run(AppLane& lane);
-  Status post(std::uint32_t lane, const Command& command, const Options* options = nullptr);
+  bool let_worker_run(QueuePair& queue_pair);
+  Status post(std::uint32_t queue_pair, const Command& command, const Options* options = nullptr);
   Status say_farewell(Record& record, Op how);
   Status close_endpoint(Record& record);
   [[nodiscard]] static std::uint64_t request_key(const Record& record);
 
-  [[nodiscard]] Result<std::uint32_t> lane_for(const Record& record, const tp_message& message) const;
-  [[nodiscard]] Result<Reservation> take_room(std::uint32_t lane, std::size_t length);
+  [[nodiscard]] Result<std::uint32_t> queue_pair_for(const Record& record, const tp_message& message) const;
+  [[nodiscard]] Result<Reservation> take_room(std::uint32_t queue_pair, std::size_t length);
   void drop_reservation();
 
   std::size_t read_events(std::byte* events, std::size_t event_size, std::size_t capacity);
-  bool translate(std::uint32_t lane, const Event& event, tp_event& out);
-  bool translate_data(std::uint32_t lane, const Event& event, tp_event& out);
-  bool translate_sent(std::uint32_t lane, const Event& event, tp_event& out);
-  bool translate_rare(std::uint32_t lane, const Event& event, tp_event& out);
-  bool take_request(std::uint32_t lane, const Event& event, tp_event& out);
-  void note_place(Record& record, std::uint32_t lane, const Event& event);
+  bool translate(std::uint32_t queue_pair, const Event& event, tp_event& out);
+  bool translate_data(std::uint32_t queue_pair, const Event& event, tp_event& out);
+  bool translate_sent(std::uint32_t queue_pair, const Event& event, tp_event& out);
+  bool translate_rare(std::uint32_t queue_pair, const Event& event, tp_event& out);
+  bool take_request(std::uint32_t queue_pair, const Event& event, tp_event& out);
+  void note_place(Record& record, std::uint32_t queue_pair, const Event& event);
   void try_elsewhere(Record& record);
   void end(Record& record, Status status);
   void report_closed(tp_event& out);
-  bool give_back(AppLane& lane, Slot slot);
+  bool give_back(QueuePair& queue_pair, Slot slot);
   bool prepare_to_wait();
   void drain_wake_socket();
   void check_daemon_now_and_then();
 
   ControlChannel channel_;
   Steering steering_;
-  LaneLayout layout_;
+  QueuePairLayout layout_;
   Mapping region_;
   Descriptor wake_socket_;
-  std::vector<AppLane> lanes_;
+  std::vector<QueuePair> queue_pairs_;
   Handles handles_;
   Reservation reservation_;
   std::uint32_t home_;
-  std::uint32_t next_connect_lane_ = 0;
-  std::uint32_t next_poll_lane_ = 0;
+  std::uint32_t next_connect_worker_ = 0;
+  std::uint32_t next_poll_worker_ = 0;
   bool batching_ = false;
   bool has_descriptor_ = false;
   bool daemon_gone_ = false;

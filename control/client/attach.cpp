@@ -27,36 +27,36 @@ App::App(ControlChannel channel, const Steering& steering, std::uint32_t buffers
       region_(layout_.size * steering.workers, descriptors[0].get()),
       wake_socket_(std::move(descriptors[1])),
       home_(home),
-      next_connect_lane_(static_cast<std::uint32_t>(getpid())) {
+      next_connect_worker_(static_cast<std::uint32_t>(getpid())) {
   region_.prefer_huge_pages();
-  lanes_.reserve(workers());
+  queue_pairs_.reserve(workers());
   for (std::uint32_t worker = 0; worker < workers(); ++worker) {
-    lanes_.emplace_back(region_.data() + worker * layout_.size, layout_, std::move(descriptors[2 + worker]));
+    queue_pairs_.emplace_back(region_.data() + worker * layout_.size, layout_, std::move(descriptors[2 + worker]));
   }
 }
 
 void App::flush() {
   batching_ = false;
-  for (AppLane& lane : lanes_) lane.publish();
+  for (QueuePair& queue_pair : queue_pairs_) queue_pair.publish();
 }
 
 // A worker always drains its rings, so a full one only means that it has not had its turn.
-bool App::let_worker_run(AppLane& lane) {
-  lane.publish();
+bool App::let_worker_run(QueuePair& queue_pair) {
+  queue_pair.publish();
   sched_yield();
   check_daemon_now_and_then();
   return !daemon_gone_;
 }
 
-Status App::post(std::uint32_t lane_index, const Command& command, const Options* options) {
-  AppLane& lane = lanes_[lane_index];
+Status App::post(std::uint32_t queue_pair_index, const Command& command, const Options* options) {
+  QueuePair& queue_pair = queue_pairs_[queue_pair_index];
   const std::uint32_t slots = options != nullptr ? 1 + std::tuple_size_v<OptionSlots> : 1;
-  if (daemon_gone_ || !wait_for_room(lane, lane.commands, slots)) return Status::daemon_gone;
-  lane.commands.claim() = command;
+  if (daemon_gone_ || !wait_for_room(queue_pair, queue_pair.commands, slots)) return Status::daemon_gone;
+  queue_pair.commands.claim() = command;
   if (options != nullptr) {
-    for (const Command& slot : std::bit_cast<OptionSlots>(*options)) lane.commands.claim() = slot;
+    for (const Command& slot : std::bit_cast<OptionSlots>(*options)) queue_pair.commands.claim() = slot;
   }
-  if (!batching_) lane.publish();
+  if (!batching_) queue_pair.publish();
   return Status::ok;
 }
 

@@ -12,7 +12,7 @@ void adopt(Record& record, const Choices& choices) {
 }  // namespace
 
 std::uint64_t App::request_key(const Record& record) {
-  return std::uint64_t{record.lane} << 56 | std::uint64_t{static_cast<std::uint8_t>(record.protocol)} << 48 |
+  return std::uint64_t{record.queue_pair} << 56 | std::uint64_t{static_cast<std::uint8_t>(record.protocol)} << 48 |
          std::uint64_t{record.session_generation} << 32 | record.target;
 }
 
@@ -59,7 +59,7 @@ Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
   if (record == nullptr) return tl::unexpected(Status::limit);
 
   adopt(*record, choices);
-  record->lane = static_cast<std::uint8_t>(home_ != kAnyWorker ? home_ : next_connect_lane_++ % workers());
+  record->queue_pair = static_cast<std::uint8_t>(home_ != kAnyWorker ? home_ : next_connect_worker_++ % workers());
   const Command command{.op = Op::connect,
                         .protocol = address.protocol,
                         .value = static_cast<std::uint32_t>(record->tag()),
@@ -68,7 +68,7 @@ Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
                         .socket = address.socket,
                         .code = choices.initial_grant};
   attempts_[record->index] = {command, choices.options, 1};
-  if (const Status status = post(record->lane, command, &choices.options); status != Status::ok)
+  if (const Status status = post(record->queue_pair, command, &choices.options); status != Status::ok)
     return tl::unexpected(status);
   return record->handle();
 }
@@ -77,25 +77,25 @@ void App::try_elsewhere(Record& record) {
   Attempt& attempt = attempts_.at(record.index);
   if (record.standing == Standing::closing) return end(record, Status::aborted);
   if (attempt.workers_tried++ == workers()) return end(record, Status::limit);
-  record.lane = static_cast<std::uint8_t>((record.lane + 1) % workers());
-  post(record.lane, attempt.command, &attempt.options);
+  record.queue_pair = static_cast<std::uint8_t>((record.queue_pair + 1) % workers());
+  post(record.queue_pair, attempt.command, &attempt.options);
 }
 
-// A session that moves is announced on two lanes, which may be read in either order.
-void App::note_place(Record& record, std::uint32_t lane, const Event& event) {
+// A session that moves is announced on two queue pairs, which may be read in either order.
+void App::note_place(Record& record, std::uint32_t queue_pair, const Event& event) {
   if (event.size < record.places) return;
   attempts_.erase(record.index);
   record.places = static_cast<std::uint8_t>(event.size + 1);
-  record.lane = static_cast<std::uint8_t>(lane);
+  record.queue_pair = static_cast<std::uint8_t>(queue_pair);
   record.target = event.value;
   record.session_generation = event.code;
-  if (record.farewell != Op{}) post(lane, record.command(record.farewell));
+  if (record.farewell != Op{}) post(queue_pair, record.command(record.farewell));
 }
 
-bool App::take_request(std::uint32_t lane, const Event& event, tp_event& out) {
+bool App::take_request(std::uint32_t queue_pair, const Event& event, tp_event& out) {
   Record request{.target = event.value,
                  .session_generation = event.code,
-                 .lane = static_cast<std::uint8_t>(lane),
+                 .queue_pair = static_cast<std::uint8_t>(queue_pair),
                  .protocol = event.peer.protocol};
   if (event.kind == EventKind::withdrawn) {
     if (const auto known = incoming_.find(request_key(request)); known != incoming_.end())
@@ -107,12 +107,12 @@ bool App::take_request(std::uint32_t lane, const Event& event, tp_event& out) {
                        ? handles_.create(Standing::requested, request.protocol)
                        : nullptr;
   if (record == nullptr) {
-    post(lane, request.command(Op::refuse));
+    post(queue_pair, request.command(Op::refuse));
     return false;
   }
   record->context = listener->context;
   record->incoming = true;
-  note_place(*record, lane, event);
+  note_place(*record, queue_pair, event);
   incoming_[request_key(*record)] = {record, listening_.at(listener->target)};
   out = {.kind = TP_EVENT_REQUEST,
          .handle = record->handle(),
@@ -131,7 +131,7 @@ Status App::accept(Record& record, const std::optional<Choices>& choices) {
   Command command = record.command(Op::accept);
   command.value = static_cast<std::uint32_t>(record.tag());
   command.code = chosen.initial_grant;
-  return post(record.lane, command, &chosen.options);
+  return post(record.queue_pair, command, &chosen.options);
 }
 
 Status App::decline(Record& record, Op how) {
@@ -143,7 +143,7 @@ Status App::decline(Record& record, Op how) {
 Status App::say_farewell(Record& record, Op how) {
   record.standing = Standing::closing;
   record.farewell = how;
-  return record.places != 0 ? post(record.lane, record.command(how)) : Status::ok;
+  return record.places != 0 ? post(record.queue_pair, record.command(how)) : Status::ok;
 }
 
 Status App::close(Record& record) {
@@ -162,7 +162,7 @@ Status App::configure(Record& record, const Choices& choices) {
   if (record.standing != Standing::open) return Status::bad_handle;
   if (const Status status = validate(record.protocol, choices.options); status != Status::ok) return status;
   record.send_buffer = choices.send_buffer;
-  return post(record.lane, record.command(Op::configure), &choices.options);
+  return post(record.queue_pair, record.command(Op::configure), &choices.options);
 }
 
 Status App::grant(Record& record, std::uint32_t packets) {
@@ -171,12 +171,13 @@ Status App::grant(Record& record, std::uint32_t packets) {
   if (!record.manual_window) return Status::unsupported;
   Command command = record.command(Op::grant);
   command.value = packets;
-  return post(record.lane, command);
+  return post(record.queue_pair, command);
 }
 
 Status App::forward_reset(Record& record) {
   if (record.protocol != Protocol::adsp) return Status::unsupported;
-  return record.standing == Standing::open ? post(record.lane, record.command(Op::forward_reset)) : Status::bad_handle;
+  return record.standing == Standing::open ? post(record.queue_pair, record.command(Op::forward_reset))
+                                           : Status::bad_handle;
 }
 
 Result<SessionRecord> App::status(Record& record) {
@@ -189,13 +190,13 @@ Result<SessionRecord> App::status(Record& record) {
   flush();
   const auto reply = channel_.call({.call = Call::status,
                                     .number = record.target,
-                                    .worker = record.lane,
+                                    .worker = record.queue_pair,
                                     .generation = record.session_generation,
                                     .address = {.protocol = record.protocol}});
   if (reply) return reply->session;
   // The handle is still good, so the news of its end is on its way.
   if (reply.error() == Status::bad_handle)
-    return SessionRecord{.info = {.phase = Phase::closed}, .worker = record.lane};
+    return SessionRecord{.info = {.phase = Phase::closed}, .worker = record.queue_pair};
   return tl::unexpected(reply.error());
 }
 

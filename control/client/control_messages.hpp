@@ -3,8 +3,8 @@
 
 #include <string_view>
 
+#include "dataplane/sessions/steering.hpp"
 #include "dataplane/snapshot.hpp"
-#include "dataplane/steering.hpp"
 #include "mempool/region_layout.hpp"
 
 namespace triplane {

@@ -8,21 +8,21 @@
 
 namespace triplane::client {
 
-bool App::give_back(AppLane& lane, Slot slot) {
-  if (!wait_for_room(lane, lane.releases, 1)) return false;
-  lane.releases.claim() = slot;
+bool App::give_back(QueuePair& queue_pair, Slot slot) {
+  if (!wait_for_room(queue_pair, queue_pair.releases, 1)) return false;
+  queue_pair.releases.claim() = slot;
   return true;
 }
 
 Status App::release(std::span<const tp_buffer> buffers) {
   Status status = Status::ok;
   for (const tp_buffer buffer : buffers) {
-    const std::uint64_t lane = (buffer >> 32) - 1;
+    const std::uint64_t queue_pair = (buffer >> 32) - 1;
     const Slot slot{static_cast<std::uint32_t>(buffer)};
-    if (lane >= lanes_.size() || !layout_.receive.holds(slot) ||
-        !std::exchange(lanes_[lane].lent[layout_.receive.number(slot)], false)) [[unlikely]] {
+    if (queue_pair >= queue_pairs_.size() || !layout_.receive.holds(slot) ||
+        !std::exchange(queue_pairs_[queue_pair].lent[layout_.receive.number(slot)], false)) [[unlikely]] {
       status = Status::invalid;
-    } else if (!give_back(lanes_[lane], slot)) {
+    } else if (!give_back(queue_pairs_[queue_pair], slot)) {
       return Status::daemon_gone;
     }
   }
@@ -30,27 +30,28 @@ Status App::release(std::span<const tp_buffer> buffers) {
   return status;
 }
 
-[[gnu::always_inline]] inline bool App::translate_data(std::uint32_t lane_index, const Event& event, tp_event& out) {
-  AppLane& lane = lanes_[lane_index];
+[[gnu::always_inline]] inline bool App::translate_data(std::uint32_t queue_pair_index, const Event& event,
+                                                       tp_event& out) {
+  QueuePair& queue_pair = queue_pairs_[queue_pair_index];
   const Slot slot{event.value};
   const Record* record = handles_.find(event.tag);
   const bool wanted = record != nullptr && record->standing != Standing::closed_port &&
                       (record->protocol != Protocol::adsp || event.kind != EventKind::data ||
-                       lane.header().resets[record->index].load(std::memory_order_relaxed) == event.code);
+                       queue_pair.header().resets[record->index].load(std::memory_order_relaxed) == event.code);
   if (!wanted) [[unlikely]] {
-    give_back(lane, slot);
+    give_back(queue_pair, slot);
     return false;
   }
   const bool attention = event.kind == EventKind::attention;
-  const std::uint8_t* data = lane.memory + layout_.receive.offset(slot);
+  const std::uint8_t* data = queue_pair.memory + layout_.receive.offset(slot);
   prefetch_to_read(data);
-  lane.lent[layout_.receive.number(slot)] = true;
+  queue_pair.lent[layout_.receive.number(slot)] = true;
   out = {.kind = attention ? TP_EVENT_ATTENTION : TP_EVENT_DATA,
          .handle = record->handle(),
          .context = record->context,
          .data = data,
          .length = event.size,
-         .buffer = (std::uint64_t{lane_index} + 1) << 32 | event.value,
+         .buffer = (std::uint64_t{queue_pair_index} + 1) << 32 | event.value,
          .peer = to_api(event.peer),
          .flags = attention ? kAttention : event.flags,
          .code = attention ? event.code : std::uint16_t{},
@@ -58,11 +59,11 @@ Status App::release(std::span<const tp_buffer> buffers) {
   return true;
 }
 
-[[gnu::always_inline]] inline bool App::translate_sent(std::uint32_t lane, const Event& event, tp_event& out) {
+[[gnu::always_inline]] inline bool App::translate_sent(std::uint32_t queue_pair, const Event& event, tp_event& out) {
   const Slot slot{event.value};
-  const SendRecord& send = lanes_[lane].sends[layout_.send.number(slot)];
+  const SendRecord& send = queue_pairs_[queue_pair].sends[layout_.send.number(slot)];
   Record& record = *send.sender;
-  lanes_[lane].free_sends.give_back(slot);
+  queue_pairs_[queue_pair].free_sends.give_back(slot);
   --record.sends;
   record.queued -= charge_for(send.length);
   // A send that crossed the news of the end failed for the same reason.
@@ -99,8 +100,9 @@ void App::report_closed(tp_event& out) {
   handles_.free(record);
 }
 
-bool App::translate_rare(std::uint32_t lane, const Event& event, tp_event& out) {
-  if (event.kind == EventKind::request || event.kind == EventKind::withdrawn) return take_request(lane, event, out);
+bool App::translate_rare(std::uint32_t queue_pair, const Event& event, tp_event& out) {
+  if (event.kind == EventKind::request || event.kind == EventKind::withdrawn)
+    return take_request(queue_pair, event, out);
   Record* record = handles_.find(event.tag);
   if (record == nullptr || !record->is_connection() || record->standing == Standing::ended) return false;
   out = {.handle = record->handle(), .context = record->context};
@@ -116,7 +118,7 @@ bool App::translate_rare(std::uint32_t lane, const Event& event, tp_event& out) 
       out.kind = TP_EVENT_RESET;
       return true;
     case EventKind::placed:
-      note_place(*record, lane, event);
+      note_place(*record, queue_pair, event);
       return false;
     case EventKind::elsewhere:
       try_elsewhere(*record);
@@ -129,9 +131,10 @@ bool App::translate_rare(std::uint32_t lane, const Event& event, tp_event& out) 
   }
 }
 
-[[gnu::always_inline]] inline bool App::translate(std::uint32_t lane, const Event& event, tp_event& out) {
-  if (event.kind <= EventKind::attention) return translate_data(lane, event, out);
-  return event.kind == EventKind::sent ? translate_sent(lane, event, out) : translate_rare(lane, event, out);
+[[gnu::always_inline]] inline bool App::translate(std::uint32_t queue_pair, const Event& event, tp_event& out) {
+  if (event.kind <= EventKind::attention) return translate_data(queue_pair, event, out);
+  return event.kind == EventKind::sent ? translate_sent(queue_pair, event, out)
+                                       : translate_rare(queue_pair, event, out);
 }
 
 std::size_t App::read_events(std::byte* events, std::size_t event_size, std::size_t capacity) {
@@ -157,10 +160,10 @@ std::size_t App::read_events(std::byte* events, std::size_t event_size, std::siz
   };
 
   emit_closed();
-  for (std::size_t turn = 0; turn < lanes_.size() && count < capacity; ++turn) {
-    const std::uint32_t index = next_poll_lane_;
-    next_poll_lane_ = index + 1 == lanes_.size() ? 0 : index + 1;
-    RingReader<Event>& ring = lanes_[index].events;
+  for (std::size_t turn = 0; turn < queue_pairs_.size() && count < capacity; ++turn) {
+    const std::uint32_t index = next_poll_worker_;
+    next_poll_worker_ = index + 1 == queue_pairs_.size() ? 0 : index + 1;
+    RingReader<Event>& ring = queue_pairs_[index].events;
     std::uint32_t waiting = ring.poll();
     if (waiting == 0) continue;
     for (; waiting != 0 && count < capacity; --waiting, ring.skip()) {
@@ -168,8 +171,8 @@ std::size_t App::read_events(std::byte* events, std::size_t event_size, std::siz
       if (!closed_.empty()) [[unlikely]]
         emit_closed();
     }
-    lanes_[index].finish_reading();
-    lanes_[index].publish();
+    queue_pairs_[index].finish_reading();
+    queue_pairs_[index].publish();
   }
   return count;
 }
@@ -195,8 +198,9 @@ void App::check_daemon_now_and_then() {
 // Asks the workers for a wake-up. False if there is no need to wait after all.
 bool App::prepare_to_wait() {
   drain_wake_socket();
-  for (AppLane& lane : lanes_) lane.header().app_asleep.announce();
-  return std::ranges::all_of(lanes_, [](const AppLane& lane) { return lane.events.available() == 0; });
+  for (QueuePair& queue_pair : queue_pairs_) queue_pair.header().app_asleep.announce();
+  return std::ranges::all_of(queue_pairs_,
+                             [](const QueuePair& queue_pair) { return queue_pair.events.available() == 0; });
 }
 
 Result<std::size_t> App::poll(std::byte* events, std::size_t event_size, std::size_t capacity, int timeout_ms) {

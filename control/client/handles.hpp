@@ -27,7 +27,7 @@ struct Record {
   void* context = nullptr;
   std::uint32_t target = 0;  // The daemon's place for the session, or the endpoint's index.
   std::uint16_t session_generation = 0;
-  std::uint8_t lane = 0;
+  std::uint8_t queue_pair = 0;
   std::uint8_t places = 0;  // How often the daemon has said where the session is: 0 while nothing can name it.
   std::uint32_t sends = 0;
   std::uint32_t queued = 0;

@@ -16,8 +16,8 @@ std::string process_name(int process) {
 }  // namespace
 
 const char* AttachedApp::offence() const {
-  const auto lane = std::ranges::find(lanes, Lane::Life::expelled, &Lane::life);
-  return lane != lanes.end() ? lane->offence() : nullptr;
+  const auto app_worker = std::ranges::find(app_workers, AppWorker::Life::expelled, &AppWorker::life);
+  return app_worker != app_workers.end() ? app_worker->offence() : nullptr;
 }
 
 Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t buffers, std::uint32_t home,
@@ -41,9 +41,9 @@ Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t 
     AttachedApp& app = made.emplace_back(AppId{last_id_}, credentials, process_name(credentials.process), home,
                                          Region(buffers, nodes), std::move(ours));
     for (std::size_t i = 0; i < workers.size(); ++i) {
-      app.lanes.emplace_back(LaneSettings{app.id, credentials.process, app.region.lane(i), app.region.layout(),
-                                          app.wake_socket.get(), nodes[i]});
-      workers[i].idler().watch(app.lanes[i].doorbell());
+      app.app_workers.emplace_back(AppWorkerSettings{app.id, credentials.process, app.region.queue_pair(i),
+                                                     app.region.layout(), app.wake_socket.get(), nodes[i]});
+      workers[i].idle_policy().watch(app.app_workers[i].doorbell());
     }
   } catch (const std::exception&) {
     return tl::unexpected(Status::system);
@@ -51,20 +51,22 @@ Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t 
 
   apps_.splice(apps_.end(), made);
   AttachedApp& app = apps_.back();
-  for (std::size_t i = 0; i < workers.size(); ++i) workers[i].call([&](Loop& loop) { loop.add_lane(app.lanes[i]); });
+  for (std::size_t i = 0; i < workers.size(); ++i)
+    workers[i].call([&](Loop& loop) { loop.add_app(app.app_workers[i]); });
   return &app;
 }
 
 void Apps::retire(AttachedApp& app, Duration linger) {
-  for (std::size_t i = 0; i < app.lanes.size(); ++i) {
-    dataplane_.workers()[i].call([&](Loop& loop) { loop.retire_lane(app.lanes[i], linger); });
+  for (std::size_t i = 0; i < app.app_workers.size(); ++i) {
+    dataplane_.workers()[i].call([&](Loop& loop) { loop.retire_app(app.app_workers[i], linger); });
   }
 }
 
 void Apps::detach(AttachedApp& app, Duration linger) {
   app.detached = true;
   // The app holds the same eventfds, so closing ours would not take them out of the workers' sets.
-  for (std::size_t i = 0; i < app.lanes.size(); ++i) dataplane_.workers()[i].idler().forget(app.lanes[i].doorbell());
+  for (std::size_t i = 0; i < app.app_workers.size(); ++i)
+    dataplane_.workers()[i].idle_policy().forget(app.app_workers[i].doorbell());
   retire(app, app.offence() != nullptr ? Duration{} : linger);
   shutdown(app.wake_socket.get(), SHUT_RDWR);
 }
@@ -76,8 +78,8 @@ void Apps::end_lingering() {
 }
 
 void Apps::reap() {
-  const auto gone = [](const Lane& lane) { return lane.life() == Lane::Life::gone; };
-  apps_.remove_if([&](const AttachedApp& app) { return app.detached && std::ranges::all_of(app.lanes, gone); });
+  const auto gone = [](const AppWorker& app_worker) { return app_worker.life() == AppWorker::Life::gone; };
+  apps_.remove_if([&](const AttachedApp& app) { return app.detached && std::ranges::all_of(app.app_workers, gone); });
 }
 
 }  // namespace triplane

@@ -1,10 +1,10 @@
-// The attached apps: their regions and lanes, from attaching until no worker refers to them.
+// The attached apps: their regions and app workers, from attaching until no worker refers to them.
 #pragma once
 
 #include <list>
 
 #include "control/client/control_channel.hpp"
-#include "control/config/config.hpp"
+#include "control/daemon/config/config.hpp"
 #include "control/daemon/log.hpp"
 #include "dataplane/dataplane.hpp"
 #include "mempool/region.hpp"
@@ -27,7 +27,7 @@ struct AttachedApp {
   std::uint32_t home;  // A worker, or kAnyWorker.
   Region region;
   Descriptor wake_socket;
-  std::deque<Lane> lanes;
+  std::deque<AppWorker> app_workers;
   bool detached = false;
 
   // The rule that it broke, or null.

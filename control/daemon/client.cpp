@@ -78,22 +78,22 @@ void Client::attach(const Request& request) {
   if (!app) return reply(request.serial, app.error());
   app_ = *app;
   std::vector<int> descriptors{app_->region.descriptor(), wake_end.get()};
-  for (const Lane& lane : app_->lanes) descriptors.push_back(lane.doorbell());
+  for (const AppWorker& app_worker : app_->app_workers) descriptors.push_back(app_worker.doorbell());
   reply(request.serial, Reply{.buffers = app_->region.layout().buffers, .steering = services_.dataplane.steering()},
         descriptors);
 }
 
-Result<Housekeeper*> Client::housekeeper_for(const Address& address) const {
+Result<NetworkControl*> Client::housekeeper_for(const Address& address) const {
   if (!is_well_formed(address)) return tl::unexpected(Status::bad_address);
-  Housekeeper* housekeeper = services_.networks.find(facts(address.protocol).network);
-  if (housekeeper == nullptr || !housekeeper->station().up) return tl::unexpected(Status::network_down);
-  return housekeeper;
+  NetworkControl* control = services_.networks.find(facts(address.protocol).network);
+  if (control == nullptr || !control->station().up) return tl::unexpected(Status::network_down);
+  return control;
 }
 
 Result<Reply> Client::node_status(const Request& request) const {
-  return housekeeper_for(request.address).map([&](const Housekeeper* housekeeper) {
+  return housekeeper_for(request.address).map([&](const NetworkControl* control) {
     const Protocol protocol = request.address.protocol;
-    const Station& station = housekeeper->station();
+    const Station& station = control->station();
     Reply answer{.address = {station.address.node, station.address.network, 0, protocol},
                  .max_message = facts(protocol).max_message};
     // An IPX datagram must fit whichever framing its peer turns out to use.
@@ -114,11 +114,11 @@ Result<Reply> Client::listen(const Request& request) {
 }
 
 Result<Reply> Client::status(const Request& request) {
-  if (request.worker >= app_->lanes.size()) return tl::unexpected(Status::invalid);
+  if (request.worker >= app_->app_workers.size()) return tl::unexpected(Status::invalid);
   std::optional<SessionRecord> record;
   services_.dataplane.workers()[request.worker].call([&](Loop& loop) {
-    record =
-        loop.find_session(app_->lanes[request.worker], {request.address.protocol, request.number, request.generation});
+    record = loop.find_session(app_->app_workers[request.worker],
+                               {request.address.protocol, request.number, request.generation});
   });
   if (!record) return tl::unexpected(Status::bad_handle);
   return Reply{.session = *record};
@@ -126,8 +126,8 @@ Result<Reply> Client::status(const Request& request) {
 
 void Client::ask_node(const Request& request) {
   cancel_question();
-  const auto housekeeper = housekeeper_for(request.address);
-  if (!housekeeper) return reply(request.serial, housekeeper.error());
+  const auto control = housekeeper_for(request.address);
+  if (!control) return reply(request.serial, control.error());
 
   const auto found = [this, serial = request.serial, protocol = request.address.protocol](const Service& service) {
     Reply answer{.more = true, .address = service.address};
@@ -135,10 +135,10 @@ void Client::ask_node(const Request& request) {
     if (answer.text.pack(service.name)) reply(serial, answer);
   };
   const RequestId id =
-      (*housekeeper)->expect({found, [this, serial = request.serial](Status status) { reply(serial, status); }});
-  question_ = {*housekeeper, id};
-  if (request.call == Call::lookup) return (*housekeeper)->node().lookup(id, request.text.name());
-  (*housekeeper)->node().echo(id, (*housekeeper)->station().absolute(request.address.host()), request.number);
+      (*control)->expect({found, [this, serial = request.serial](Status status) { reply(serial, status); }});
+  question_ = {*control, id};
+  if (request.call == Call::lookup) return (*control)->node().lookup(id, request.text.name());
+  (*control)->node().echo(id, (*control)->station().absolute(request.address.node_address()), request.number);
 }
 
 void Client::cancel_question() {

@@ -53,7 +53,7 @@ class Client {
   void ask_node(const Request& request);
   void cancel_question();
   void admin(const Request& request);
-  [[nodiscard]] Result<Housekeeper*> housekeeper_for(const Address& address) const;
+  [[nodiscard]] Result<NetworkControl*> housekeeper_for(const Address& address) const;
 
   void reply(std::uint32_t serial, const Result<Reply>& result, std::span<const int> descriptors = {});
   void reply(std::uint32_t serial, Status status) { reply(serial, Reply{.status = status}); }
@@ -62,7 +62,7 @@ class Client {
   Credentials credentials_;
   Services& services_;
   AttachedApp* app_ = nullptr;
-  std::optional<std::pair<Housekeeper*, RequestId>> question_;  // The look-up or echo under way.
+  std::optional<std::pair<NetworkControl*, RequestId>> question_;  // The look-up or echo under way.
   std::shared_ptr<void> lease_;
   std::deque<Reply> outbox_;
   const char* offence_ = nullptr;

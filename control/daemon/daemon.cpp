@@ -22,15 +22,15 @@ Daemon::Daemon(Config config, Log log)
                  return admin_ ? admin_(who, question) : tl::unexpected(Status::unsupported);
                }},
               log_) {
-  events_.watch(dataplane_.fabric().control_bell.descriptor(), EPOLLIN | EPOLLET, [] {});
+  events_.watch(dataplane_.handoff().control_doorbell.descriptor(), EPOLLIN | EPOLLET, [] {});
 }
 
-// The workers go first, because they use the apps' lanes.
+// The workers go first, because they use the apps' app workers.
 Daemon::~Daemon() { dataplane_.stop(); }
 
 void Daemon::stop() {
   stopping_ = true;
-  eventfd_write(dataplane_.fabric().control_bell.descriptor(), 1);
+  eventfd_write(dataplane_.handoff().control_doorbell.descriptor(), 1);
 }
 
 void Daemon::run(const std::function<void()>& on_ready) {
@@ -50,7 +50,7 @@ void Daemon::run(const std::function<void()>& on_ready) {
 
 void Daemon::turn(Duration longest_wait) {
   // Said before looking, so that whatever a worker posts from here on ends the wait below.
-  SleepFlag& sleeper = dataplane_.fabric().control_bell.sleeper();
+  SleepFlag& sleeper = dataplane_.handoff().control_doorbell.sleeper();
   sleeper.announce();
   const bool busy = networks_.take_from_workers();
   server_.tidy();

@@ -37,10 +37,10 @@ Result<Address> Endpoints::open(AttachedApp& app, const Address& address, Endpoi
   if (settings.index >= kMaxEndpoints || opened_.contains(key)) return tl::unexpected(Status::invalid);
   if (const Status status = validate(address.protocol, settings.options); status != Status::ok)
     return tl::unexpected(status);
-  const Housekeeper* housekeeper = networks_.find(facts(address.protocol).network);
-  if (housekeeper == nullptr) return tl::unexpected(Status::network_down);
-  const Station& station = housekeeper->station();
-  if (station.absolute(address.host()) != station.address) return tl::unexpected(Status::bad_address);
+  const NetworkControl* control = networks_.find(facts(address.protocol).network);
+  if (control == nullptr) return tl::unexpected(Status::network_down);
+  const Station& station = control->station();
+  if (station.absolute(address.node_address()) != station.address) return tl::unexpected(Status::bad_address);
   const auto socket = choose_socket(app, address);
   if (!socket) return tl::unexpected(socket.error());
 
@@ -50,8 +50,8 @@ Result<Address> Endpoints::open(AttachedApp& app, const Address& address, Endpoi
   opened_[key] = local;
   sockets_[local].push_back({&app, settings.index, {}});
   bool opened = true;
-  for (std::size_t i = 0; i < app.lanes.size(); ++i) {
-    dataplane_.workers()[i].call([&](Loop& loop) { opened &= loop.open_endpoint(app.lanes[i], settings); });
+  for (std::size_t i = 0; i < app.app_workers.size(); ++i) {
+    dataplane_.workers()[i].call([&](Loop& loop) { opened &= loop.open_endpoint(app.app_workers[i], settings); });
   }
   if (!opened) {
     close(app, settings.index);
@@ -67,7 +67,7 @@ void Endpoints::share_out(const Holders& holders) {
     const auto at_home = std::ranges::find(holders, worker, [](const Holder& each) { return each.app->home; });
     const Holder& holder = at_home != holders.end() ? *at_home : holders.front();
     dataplane_.workers()[worker].call(
-        [&](Loop& loop) { loop.route_to_endpoint(holder.app->lanes[worker], holder.index); });
+        [&](Loop& loop) { loop.route_to_endpoint(holder.app->app_workers[worker], holder.index); });
   }
 }
 
@@ -92,8 +92,8 @@ Status Endpoints::close(AttachedApp& app, std::uint32_t index) {
   } else {
     share_out(holders);
   }
-  for (std::size_t i = 0; i < app.lanes.size(); ++i) {
-    dataplane_.workers()[i].call([&](Loop& loop) { loop.close_endpoint(app.lanes[i], index); });
+  for (std::size_t i = 0; i < app.app_workers.size(); ++i) {
+    dataplane_.workers()[i].call([&](Loop& loop) { loop.close_endpoint(app.app_workers[i], index); });
   }
   return Status::ok;
 }
@@ -111,14 +111,14 @@ void Endpoints::advertise(AttachedApp& app, std::uint32_t index, const Name& nam
   if (holder_of(key)->names.size() == kMaxNames) return finished(Status::limit);
 
   const Address local = opened_.at(key);
-  Housekeeper& housekeeper = *networks_.find(facts(local.protocol).network);
+  NetworkControl& control = *networks_.find(facts(local.protocol).network);
   const auto request = std::make_shared<RequestId>();
-  *request = housekeeper.expect({.finished = [this, key, request, finished](Status status) {
+  *request = control.expect({.finished = [this, key, request, finished](Status status) {
     if (status != Status::ok) std::erase(holder_of(key)->names, *request);
     finished(status);
   }});
   holder_of(key)->names.push_back(*request);
-  housekeeper.node().advertise(*request, name, local.socket);
+  control.node().advertise(*request, name, local.socket);
 }
 
 }  // namespace triplane

@@ -1,7 +1,7 @@
 // The control socket's file: made with its owner and mode, taken over from a dead daemon, and removed at the end.
 #pragma once
 
-#include "control/config/config.hpp"
+#include "control/daemon/config/config.hpp"
 #include "mempool/descriptor.hpp"
 
 namespace triplane {

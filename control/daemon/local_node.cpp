@@ -3,7 +3,7 @@
 #include <filesystem>
 
 #include "control/daemon/daemon.hpp"
-#include "dataplane/ring_link.hpp"
+#include "dataplane/port/ring_link.hpp"
 
 namespace triplane {
 
@@ -20,7 +20,7 @@ LocalNode::LocalNode(Config config) {
     throw;
   }
   for (const Network network : kNetworks) {
-    if (Housekeeper* housekeeper = daemon_->networks().find(network)) housekeeper->skip_start_up();
+    if (NetworkControl* control = daemon_->networks().find(network)) control->skip_start_up();
   }
   thread_ = std::thread([this] { daemon_->run(); });
 }

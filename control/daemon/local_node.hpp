@@ -5,8 +5,8 @@
 #include <memory>
 #include <thread>
 
-#include "control/config/config.hpp"
-#include "dataplane/eal.hpp"
+#include "control/daemon/config/config.hpp"
+#include "dataplane/port/eal.hpp"
 
 namespace triplane {
 

@@ -4,7 +4,7 @@ daemon_sources = files(
   'control_server.cpp',
   'daemon.cpp',
   'endpoints.cpp',
-  'housekeeper.cpp',
+  'network_control.cpp',
   'listening_socket.cpp',
   'local_node.cpp',
   'networks.cpp',

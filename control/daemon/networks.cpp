@@ -12,8 +12,8 @@ Networks::Networks(const Config& config, Dataplane& dataplane, const Log& log) :
     const auto make = [&](NodeHost& host) {
       return make_node(section, host, dataplane.port().mac(), dataplane.port().mtu());
     };
-    housekeepers_[static_cast<std::size_t>(network)] =
-        std::make_unique<Housekeeper>(network, make, dataplane, counters_, log);
+    controls_[static_cast<std::size_t>(network)] =
+        std::make_unique<NetworkControl>(network, make, dataplane, counters_, log);
   };
   enable(Network::netware, config.ipx);
   enable(Network::appletalk, config.appletalk);
@@ -21,12 +21,12 @@ Networks::Networks(const Config& config, Dataplane& dataplane, const Log& log) :
 }
 
 bool Networks::settled() const {
-  return std::ranges::all_of(housekeepers_, [](const auto& each) { return !each || each->node().settled(); });
+  return std::ranges::all_of(controls_, [](const auto& each) { return !each || each->node().settled(); });
 }
 
 void Networks::receive(Bytes frame) {
   const auto link = parse_link(frame);
-  if (Housekeeper* housekeeper = link ? find(link->network()) : nullptr) return housekeeper->node().receive(*link);
+  if (NetworkControl* control = link ? find(link->network()) : nullptr) return control->node().receive(*link);
   ++counters_[Drop::network_down];
 }
 
@@ -34,13 +34,13 @@ bool Networks::take_from_workers() {
   constexpr unsigned kBudget = 1024;
   unsigned taken = 0;
   std::uint32_t worker = 0;
-  for (WorkerLinks& links : dataplane_.fabric().workers) {
+  for (WorkerRings& links : dataplane_.handoff().workers) {
     taken += links.frames_for_node.drain(kBudget, [this](const FrameCopy& copy) {
       receive({copy.bytes.data(), copy.size});
     });
     // A network that is disabled has no sessions, so nobody waits for an answer from it.
-    taken += links.route_notes.drain(kBudget, [&](const RouteNote& note) {
-      if (Housekeeper* housekeeper = find(note.network)) housekeeper->take_note(worker, note);
+    taken += links.route_messages.drain(kBudget, [&](const RouteMessage& note) {
+      if (NetworkControl* control = find(note.network)) control->take_route_message(worker, note);
     });
     ++worker;
   }
@@ -50,16 +50,16 @@ bool Networks::take_from_workers() {
 Instant Networks::tick() {
   Instant next = kNever;
   bool regroup = false;
-  for (const auto& housekeeper : housekeepers_) {
-    if (!housekeeper) continue;
-    next = std::min(next, housekeeper->tick());
-    regroup |= housekeeper->groups_changed();
+  for (const auto& control : controls_) {
+    if (!control) continue;
+    next = std::min(next, control->tick());
+    regroup |= control->groups_changed();
   }
   if (!regroup) return next;
 
   std::vector<Mac> groups;
-  for (const auto& housekeeper : housekeepers_) {
-    if (housekeeper) groups.insert(groups.end(), housekeeper->groups().begin(), housekeeper->groups().end());
+  for (const auto& control : controls_) {
+    if (control) groups.insert(groups.end(), control->groups().begin(), control->groups().end());
   }
   dataplane_.port().set_groups(groups);
   return next;

@@ -1,8 +1,8 @@
 // The housekeeping of all enabled networks, fed from the workers' rings.
 #pragma once
 
-#include "control/config/config.hpp"
-#include "control/daemon/housekeeper.hpp"
+#include "control/daemon/config/config.hpp"
+#include "control/daemon/network_control.hpp"
 
 namespace triplane {
 
@@ -11,8 +11,8 @@ class Networks {
   Networks(const Config& config, Dataplane& dataplane, const Log& log);
 
   // Null if it is disabled.
-  [[nodiscard]] Housekeeper* find(Network network) const {
-    return housekeepers_[static_cast<std::size_t>(network)].get();
+  [[nodiscard]] NetworkControl* find(Network network) const {
+    return controls_[static_cast<std::size_t>(network)].get();
   }
   [[nodiscard]] bool settled() const;
   // What the control thread has dropped.
@@ -28,7 +28,7 @@ class Networks {
 
   Dataplane& dataplane_;
   Counters counters_;
-  std::array<std::unique_ptr<Housekeeper>, kNetworks.size()> housekeepers_;
+  std::array<std::unique_ptr<NetworkControl>, kNetworks.size()> controls_;
 };
 
 }  // namespace triplane

@@ -21,7 +21,7 @@ LONG submit(IPX_ECB* ecb, Call call) {
   return locked([&](Stack& stack) -> Code {
     if (ecb == nullptr || stack.custody.claim_on(ecb) != nullptr) return SPX_MALFORMED_PACKET;
     const Code result = call(stack);
-    if (result != SPX_OK) Custody::publish(*ecb, result);
+    if (result != SPX_OK) PendingEcbs::publish(*ecb, result);
     return result;
   });
 }

@@ -1,7 +1,7 @@
 // One session of the ECB calls, the defaults that it starts from, and how Novell's structures show it.
 #pragma once
 
-#include "control/ecb/custody.hpp"
+#include "control/ecb/pending.hpp"
 
 namespace triplane::ecb {
 

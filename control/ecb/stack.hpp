@@ -13,7 +13,7 @@ namespace triplane::ecb {
 class Stack {
  public:
   Defaults defaults;
-  Custody custody;
+  PendingEcbs custody;
 
   // sockets.cpp. The process is attached to the daemon for as long as it has a socket open.
   Code open_socket(WORD& number);

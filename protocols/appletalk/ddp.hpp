@@ -39,9 +39,11 @@ struct Endpoint {
     return {static_cast<std::uint16_t>(host.network), static_cast<std::uint8_t>(host.node),
             static_cast<std::uint8_t>(socket)};
   }
-  [[nodiscard]] static constexpr Endpoint of(const Address& address) { return of(address.host(), address.socket); }
+  [[nodiscard]] static constexpr Endpoint of(const Address& address) {
+    return of(address.node_address(), address.socket);
+  }
 
-  [[nodiscard]] constexpr NodeAddress host() const { return {network, node}; }
+  [[nodiscard]] constexpr NodeAddress node_address() const { return {network, node}; }
   [[nodiscard]] constexpr Address address(Protocol protocol) const { return {node, network, socket, protocol}; }
   auto operator<=>(const Endpoint&) const = default;
 };
@@ -91,7 +93,7 @@ struct DdpPacket : DdpHeader {
   }
   DdpPacket packet{read_ddp_header(at), static_cast<std::uint8_t>(at[0] >> 2 & 0xf), link.source,
                    Bytes(at + kDdpHeader, length - kDdpHeader)};
-  if (!is_one_node(packet.from.host()) || !is_socket(packet.from.socket) || link.source.is_group()) {
+  if (!is_one_node(packet.from.node_address()) || !is_socket(packet.from.socket) || link.source.is_group()) {
     return Drop::bad_source;
   }
   if (!is_socket(packet.to.socket)) return Drop::malformed;

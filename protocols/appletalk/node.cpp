@@ -39,7 +39,7 @@ class AppleTalkNode final : public Node {
     const auto ddp = parse_ddp(frame, cable_.us);
     if (!ddp) return host_.drop(ddp.error());
     if (!cable_.us.up) return host_.drop(Drop::network_down);
-    learn(ddp->from.host(), ddp->way_back());
+    learn(ddp->from.node_address(), ddp->way_back());
     dispatch(*ddp);
   }
 

@@ -24,7 +24,7 @@ struct Address {
   std::uint16_t socket = 0;
   Protocol protocol = Protocol::none;
 
-  [[nodiscard]] constexpr NodeAddress host() const { return {network, node}; }
+  [[nodiscard]] constexpr NodeAddress node_address() const { return {network, node}; }
   auto operator<=>(const Address&) const = default;
 };
 static_assert(sizeof(Address) == 16);

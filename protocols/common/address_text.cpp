@@ -195,8 +195,8 @@ std::string to_string(const Address& address) {
   if (!is_known(address.protocol)) return "none";
   const ProtocolFacts& protocol = facts(address.protocol);
   const std::string socket = socket_text(protocol.network, address.socket);
-  if (address.host() == NodeAddress{}) return fmt::format("{}:{}", protocol.name, socket);
-  return fmt::format("{}:{}:{}", protocol.name, to_string(protocol.network, address.host()), socket);
+  if (address.node_address() == NodeAddress{}) return fmt::format("{}:{}", protocol.name, socket);
+  return fmt::format("{}:{}:{}", protocol.name, to_string(protocol.network, address.node_address()), socket);
 }
 
 std::string to_string(Network network, NodeAddress node) {

@@ -46,7 +46,7 @@ void finish(H& host, State<N>& state, Status status) {
 
 template <EngineHost H, class N>
 void open(H& host, State<N>& state, const Opening& opening, const Options& /*options*/) {
-  state.remote = opening.remote.host();
+  state.remote = opening.remote.node_address();
   host.resolve(state, state.remote, false);
 }
 

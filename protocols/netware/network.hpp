@@ -32,7 +32,7 @@ struct Layer {
     }
 
     Address from = packet->source();
-    from.network = us.absolute(from.host()).network;
+    from.network = us.absolute(from.node_address()).network;
     sink.to_port(Datagram{from, packet->payload(), to.socket, packet->type(), broadcast},
                  std::optional(packet->way_back()));
   }

@@ -88,7 +88,7 @@ void Sap::hear(const SapEntry& entry) {
     return host_.drop(Drop::malformed);
   }
   // Routers repeat our own names to us, even those of an earlier run.
-  if (segment_.is_us(entry.address.host())) return;
+  if (segment_.is_us(entry.address.node_address())) return;
   const SapName key = entry.name.key();
   if (entry.hops >= kUnreachableHops) {
     const SapEntry* known = services_.find(key);
@@ -185,7 +185,7 @@ std::vector<SapEntry> Sap::our_entries(std::uint16_t type) const {
 
 Service Sap::service_of(const SapEntry& entry) const {
   Service service{to_name(entry.name), entry.address, entry.hops};
-  service.address.network = segment_.station().absolute(entry.address.host()).network;
+  service.address.network = segment_.station().absolute(entry.address.node_address()).network;
   return service;
 }
 

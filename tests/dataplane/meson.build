@@ -1,14 +1,14 @@
-hand_off_test = files('hand_off_test.cpp')
+hand_off_test = files('handoff/handoff_test.cpp')
 test_programs += {
   'dataplane': {
     'sources': [
       files(
         'patch_panel.cpp',
-        'session_table_test.cpp',
-        'starvation_test.cpp',
-        'steering_test.cpp',
-        'timer_wheel_test.cpp',
-        'wire_test.cpp',
+        'sessions/session_table_test.cpp',
+        'apps/starvation_test.cpp',
+        'sessions/steering_test.cpp',
+        'sessions/timer_wheel_test.cpp',
+        'worker/packet_io_test.cpp',
       ),
       hand_off_test,
     ],

@@ -4,7 +4,7 @@
 #include <atomic>
 #include <mutex>
 
-#include "dataplane/ring_link.hpp"
+#include "dataplane/port/ring_link.hpp"
 #include "mempool/mbuf_pool.hpp"
 #include "protocols/common/counters.hpp"
 #include "tests/control/client/nodes.hpp"

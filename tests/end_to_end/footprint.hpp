@@ -16,7 +16,7 @@ namespace triplane::test {
   return std::distance(std::filesystem::directory_iterator(proc_path(daemon, "fd")), {});
 }
 
-// In pages. A leaked region or lane would add hundreds of thousands.
+// In pages. A leaked region or queue pair would add hundreds of thousands.
 [[nodiscard]] inline std::size_t mapped_by(RunningDaemon& daemon) {
   std::size_t size = 0;
   std::ifstream(proc_path(daemon, "statm")) >> size;

@@ -54,7 +54,7 @@ TEST_F(HostileApp, ThatWritesRubbishOverItsRegionIsDetached) {
       app.post(0, {.op = Op::connect, .protocol = Protocol::spx, .socket = kEcho.socket});
       tp_accept(*server, server->expect(TP_EVENT_REQUEST).handle, nullptr);
       // It is told where its connection is, and then that it is open.
-      ASSERT_TRUE(comes_true([&] { return app.lanes[0].events.available() == 2; }));
+      ASSERT_TRUE(comes_true([&] { return app.queue_pairs[0].events.available() == 2; }));
       std::mt19937_64 random(seed);
       for (std::size_t at = 0; at < app.region.bytes().size(); at += 8) store_raw(app.region.data() + at, random());
     });
@@ -78,20 +78,20 @@ TEST_F(HostileApp, ThatSendsABadDescriptorIsDetached) {
   expect_detached("out of range",
                   post({.op = Op::connect, .protocol = Protocol::spx, .socket = 1}, {.packet_size = 9000}));
   expect_detached("malformed command", [](RawApp& app) {
-    app.lanes[0].commands.claim() = {.op = Op::connect, .protocol = Protocol::spx, .socket = 1};
-    app.lanes[0].publish();
+    app.queue_pairs[0].commands.claim() = {.op = Op::connect, .protocol = Protocol::spx, .socket = 1};
+    app.queue_pairs[0].publish();
   });
   expect_detached("released a buffer", [](RawApp& app) {
-    app.lanes[0].releases.claim() = make_slot(0, 0);
-    app.lanes[0].publish();
+    app.queue_pairs[0].releases.claim() = make_slot(0, 0);
+    app.queue_pairs[0].publish();
   });
-  expect_detached("overran a ring", [](RawApp& app) { app.lanes[0].header().commands.cursors.written = 5000; });
+  expect_detached("overran a ring", [](RawApp& app) { app.queue_pairs[0].header().commands.cursors.written = 5000; });
 }
 
 TEST_F(HostileApp, ThatNeverReadsItsEventsIsDetachedBeforeTheyPileUp) {
   expect_detached("reads no answers", [](RawApp& app) {
     for (int i = 0; i < 6'000; ++i) {
-      if (!comes_true([&] { return app.lanes[0].commands.has_room() || !app.attached(); })) FAIL();
+      if (!comes_true([&] { return app.queue_pairs[0].commands.has_room() || !app.attached(); })) FAIL();
       app.post(0, {.op = Op::send, .protocol = Protocol::spx});
     }
   });
@@ -100,15 +100,15 @@ TEST_F(HostileApp, ThatNeverReadsItsEventsIsDetachedBeforeTheyPileUp) {
 TEST_F(HostileApp, ThatNamesAnotherAppsConnectionIsRefused) {
   RawApp app(daemon->socket());
   const tp_info victim = client->status(ends.client);
-  client::AppLane& lane = app.lanes[victim.worker];
+  client::QueuePair& queue_pair = app.queue_pairs[victim.worker];
   const std::uint32_t place = victim.local_id - Steering{2}.ids_of(victim.worker).first;
   for (std::uint16_t generation = 0; generation < 4; ++generation) {
     const auto name = [&](Op op) {
       return Command{.op = op, .protocol = Protocol::spx, .target = place, .generation = generation};
     };
     for (const Op op : {Op::abort, Op::close, Op::send}) app.post(victim.worker, name(op));
-    ASSERT_TRUE(comes_true([&] { return lane.events.available() != 0; }));
-    EXPECT_EQ(lane.events.take().status, Status::bad_handle);
+    ASSERT_TRUE(comes_true([&] { return queue_pair.events.available() != 0; }));
+    EXPECT_EQ(queue_pair.events.take().status, Status::bad_handle);
     const Request status{.call = Call::status,
                          .number = place,
                          .worker = victim.worker,
@@ -122,14 +122,14 @@ TEST_F(HostileApp, CannotResizeItsRegionOrBlockTheDaemonThroughItsDescriptors) {
   RawApp app(daemon->socket());
   EXPECT_EQ(ftruncate(app.descriptors[0].get(), 0), -1);
   EXPECT_EQ(fallocate(app.descriptors[0].get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, 1 << 30), 0);
-  fcntl(app.lanes[0].doorbell.get(), F_SETFL, 0);
+  fcntl(app.queue_pairs[0].doorbell.get(), F_SETFL, 0);
   // Asks for a wake-up each time and never reads one, until the socket is full.
   for (int i = 0; i < 1'000; ++i) {
-    app.lanes[0].header().app_asleep.announce();
+    app.queue_pairs[0].header().app_asleep.announce();
     app.post(0, {.op = Op::send, .protocol = Protocol::spx});
     app.ring_doorbells();
-    while (app.lanes[0].events.available() == 0) ASSERT_TRUE(app.attached());
-    app.lanes[0].events.skip();
+    while (app.queue_pairs[0].events.available() == 0) ASSERT_TRUE(app.attached());
+    app.queue_pairs[0].events.skip();
   }
 }
 

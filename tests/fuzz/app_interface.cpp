@@ -3,7 +3,7 @@
 
 #include "control/daemon/daemon.hpp"
 #include "control/daemon/local_node.hpp"
-#include "dataplane/ring_link.hpp"
+#include "dataplane/port/ring_link.hpp"
 #include "tests/control/client/raw_app.hpp"
 #include "tests/fuzz/targets.hpp"
 
@@ -36,10 +36,10 @@ T next_item(Bytes& input) {
 std::size_t check_the_books() {
   std::size_t apps = 0;
   for (const WorkerSnapshot& worker : fuzzed_node().daemon().dataplane().snapshots()) {
-    apps = std::max(apps, worker.lanes.size());
-    for (const LaneSnapshot& lane : worker.lanes) {
-      if (lane.buffers_lent > lane.buffers_set_aside || lane.buffers_set_aside > lane.buffers) {
-        throw std::logic_error("a lane has promised buffers that it does not have");
+    apps = std::max(apps, worker.apps.size());
+    for (const AppSnapshot& queue_pair : worker.apps) {
+      if (queue_pair.buffers_lent > queue_pair.buffers_set_aside || queue_pair.buffers_set_aside > queue_pair.buffers) {
+        throw std::logic_error("a queue_pair has promised buffers that it does not have");
       }
     }
   }
@@ -61,12 +61,13 @@ class RingPlayer {
   // Most steps are close to what the library would do, or the app would be expelled before it got anywhere.
   void step(Bytes& input) {
     const auto [kind, pick] = next_item<std::array<std::uint8_t, 2>>(input);
-    const std::size_t lane = pick % app_.lanes.size();
+    const std::size_t queue_pair = pick % app_.queue_pairs.size();
     if (kind == 0xff) {
-      app_.region.data()[lane * app_.layout.size + next_item<std::uint32_t>(input) % offsetof(LaneHeader, resets)] =
+      app_.region
+          .data()[queue_pair * app_.layout.size + next_item<std::uint32_t>(input) % offsetof(QueuePairHeader, resets)] =
           pick;
     } else if (kind == 0xfe) {
-      post(lane, next_item<Command>(input), next_item<Options>(input));
+      post(queue_pair, next_item<Command>(input), next_item<Options>(input));
     } else if (kind % 16 == 0) {
       read_events(pick % 4 != 0);
     } else {
@@ -76,19 +77,19 @@ class RingPlayer {
 
   // An app that is expelled gets no time to finish its connections.
   void offend() {
-    for (client::AppLane& lane : app_.lanes) lane.header().releases.cursors.written += 1U << 30;
+    for (client::QueuePair& queue_pair : app_.queue_pairs) queue_pair.header().releases.cursors.written += 1U << 30;
     app_.ring_doorbells();
     check_the_books();
   }
 
  private:
-  void post(std::size_t lane, const Command& command, const Options& options) {
-    if (app_.lanes[lane].commands.has_room(4)) app_.post(lane, command, options);
+  void post(std::size_t queue_pair, const Command& command, const Options& options) {
+    if (app_.queue_pairs[queue_pair].commands.has_room(4)) app_.post(queue_pair, command, options);
   }
 
   void post_plausible(std::uint8_t kind, std::uint8_t pick, Bytes& input) {
     const auto [a, b, c] = next_item<std::array<std::uint8_t, 3>>(input);
-    std::size_t lane = pick % app_.lanes.size();
+    std::size_t queue_pair = pick % app_.queue_pairs.size();
     Command command{.op = static_cast<Op>(kind % 16 % 11 + 1),
                     .flags = b,
                     .type = c,
@@ -102,26 +103,26 @@ class RingPlayer {
       command.protocol = kProtocols[command.target].protocol;
     } else if (command.op != Op::connect && !sessions_.empty()) {
       const auto& [where, event] = sessions_[pick % sessions_.size()];
-      lane = where;
+      queue_pair = where;
       command.target = event.value;
       command.generation = event.code;
       if (event.kind == EventKind::request) command.protocol = event.peer.protocol;
     }
-    post(lane, command, {.flags = b % 4U, .receive_window = c % 4U, .send_window = b / 32U});
+    post(queue_pair, command, {.flags = b % 4U, .receive_window = c % 4U, .send_window = b / 32U});
   }
 
   void read_events(bool release) {
     check_the_books();
-    for (std::size_t index = 0; index < app_.lanes.size(); ++index) {
-      client::AppLane& lane = app_.lanes[index];
-      for (std::uint32_t left = std::min(lane.events.available(), 64U); left != 0; --left) {
-        const Event event = lane.events.take();
+    for (std::size_t index = 0; index < app_.queue_pairs.size(); ++index) {
+      client::QueuePair& queue_pair = app_.queue_pairs[index];
+      for (std::uint32_t left = std::min(queue_pair.events.available(), 64U); left != 0; --left) {
+        const Event event = queue_pair.events.take();
         if (event.kind == EventKind::request || event.kind == EventKind::placed) sessions_.emplace_back(index, event);
-        if (release && event.kind <= EventKind::attention && lane.releases.has_room())
-          lane.releases.claim() = Slot{event.value};
+        if (release && event.kind <= EventKind::attention && queue_pair.releases.has_room())
+          queue_pair.releases.claim() = Slot{event.value};
       }
-      lane.finish_reading();
-      lane.publish();
+      queue_pair.finish_reading();
+      queue_pair.publish();
     }
   }
 

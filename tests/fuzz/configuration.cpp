@@ -1,5 +1,5 @@
-#include "control/config/load.hpp"
-#include "control/config/print.hpp"
+#include "control/daemon/config/load.hpp"
+#include "control/daemon/config/print.hpp"
 #include "protocols/common/text.hpp"
 #include "tests/fuzz/input.hpp"
 #include "tests/fuzz/targets.hpp"

@@ -53,7 +53,7 @@ struct NodeSink {
     require(datagram.payload.data() >= frame.data() &&
                 std::to_address(datagram.payload.end()) <= frame.data() + frame.size(),
             "a datagram lies outside its frame");
-    if (way_back) host.node().learn(datagram.from.host(), *way_back);
+    if (way_back) host.node().learn(datagram.from.node_address(), *way_back);
   }
 };
 

@@ -45,9 +45,9 @@ TEST(SlotPool, FallsBackToALargerClassAndNeverASmaller) {
   EXPECT_EQ(pool.take(129), std::nullopt);
 }
 
-TEST(LaneLayout, GivesEverySlotItsOwnBytesInsideTheLane) {
-  const LaneLayout layout(kLeastBuffers);
-  std::size_t end = sizeof(LaneHeader);
+TEST(QueuePairLayout, GivesEverySlotItsOwnBytesInsideTheLane) {
+  const QueuePairLayout layout(kLeastBuffers);
+  std::size_t end = sizeof(QueuePairHeader);
   for (const SlotMap& map : {layout.receive, layout.send}) {
     std::set<std::uint32_t> numbers;
     for (std::uint32_t size_class = 0; size_class < kSlotClasses; ++size_class) {
@@ -79,9 +79,9 @@ TEST(Region, PutsEachLaneOnItsNode) {
   if (numa_available() < 0) GTEST_SKIP() << "this host refuses NUMA calls";
   const std::array nodes{node_of_cpu(0), node_of_cpu(static_cast<unsigned>(numa_num_configured_cpus() - 1))};
   const Region region(kLeastBuffers, nodes);
-  for (std::size_t lane = 0; lane < nodes.size(); ++lane) {
-    *region.lane(lane) = 1;
-    EXPECT_EQ(node_of_memory(region.lane(lane)), nodes[lane]);
+  for (std::size_t queue_pair = 0; queue_pair < nodes.size(); ++queue_pair) {
+    *region.queue_pair(queue_pair) = 1;
+    EXPECT_EQ(node_of_memory(region.queue_pair(queue_pair)), nodes[queue_pair]);
   }
 }
 
@@ -102,8 +102,8 @@ TEST(RegionDeathTest, WorksInSilenceWhereNumaCallsAreRefused) {
   const auto use_a_region = [] {
     if (!refuse_numa_calls()) _exit(2);
     const Region region(kLeastBuffers, std::array{0});
-    *region.lane(0) = 1;
-    _exit(node_of_memory(region.lane(0)) == kUnknownNode ? 0 : 1);
+    *region.queue_pair(0) = 1;
+    _exit(node_of_memory(region.queue_pair(0)) == kUnknownNode ? 0 : 1);
   };
   EXPECT_EXIT(use_a_region(), testing::ExitedWithCode(0), "^$");
 }

@@ -46,12 +46,12 @@ TEST(Ring, CarriesEverythingInOrderToAReaderThatSleeps) {
   constexpr std::uint64_t kItems = 20'000;
   const auto ring = std::make_unique<SmallRing>();
   SleepFlag asleep{};
-  const Descriptor bell(eventfd(0, 0));
+  const Descriptor doorbell(eventfd(0, 0));
   std::jthread producer([&](const std::stop_token& stop) {
     auto writer = ring->writer();
     for (std::uint64_t item = 0; item < kItems && !stop.stop_requested();) {
       if (writer.has_room()) writer.claim() = item++;
-      if (writer.publish() && asleep.claim_wake_up()) eventfd_write(bell.get(), 1);
+      if (writer.publish() && asleep.claim_wake_up()) eventfd_write(doorbell.get(), 1);
       if (!writer.has_room()) std::this_thread::sleep_for(std::chrono::microseconds(1));
     }
   });
@@ -60,10 +60,10 @@ TEST(Ring, CarriesEverythingInOrderToAReaderThatSleeps) {
   for (std::uint64_t expected = 0; expected < kItems; reader.finish()) {
     asleep.announce();
     if (reader.available() == 0) {
-      pollfd waiting{bell.get(), POLLIN, 0};
+      pollfd waiting{doorbell.get(), POLLIN, 0};
       ASSERT_EQ(poll(&waiting, 1, 60'000), 1);
       eventfd_t rings = 0;
-      eventfd_read(bell.get(), &rings);
+      eventfd_read(doorbell.get(), &rings);
     }
     asleep.withdraw();
     while (reader.available() != 0) ASSERT_EQ(reader.take(), expected++);

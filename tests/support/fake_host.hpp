@@ -101,10 +101,10 @@ class FakeHost : public FakeWorker<E, Layer> {
   // Sends through the session that is elected for the node, opening one if need be. `details` gives `from_socket`.
   Send& send_to(const Address& to, Bytes payload, Chunk details = {}) {
     const Address remote = spelt_out(to);
-    Session* session = this->elected(remote.host());
+    Session* session = this->elected(remote.node_address());
     if (session == nullptr) {
       session = &create({remote, details.from_socket, this->free_id()}, {});
-      this->elect(this->state_of(*session), remote.host());
+      this->elect(this->state_of(*session), remote.node_address());
       start(*session);
     }
     details.to_socket = to.socket;
@@ -117,7 +117,7 @@ class FakeHost : public FakeWorker<E, Layer> {
 
  private:
   [[nodiscard]] Address spelt_out(const Address& address) const {
-    const NodeAddress node = this->us.absolute(address.host());
+    const NodeAddress node = this->us.absolute(address.node_address());
     return {node.node, node.network, address.socket, E::kProtocol};
   }
 

@@ -146,7 +146,7 @@ class FakeWorker : public CheckedHost<E> {
       ++calls;
       const Status status = worker.deliver_to_port(datagram);
       if (status != Status::ok) return worker.drop(status == Status::no_port ? Drop::no_listener : Drop::no_room);
-      if (way_back) worker.learn(datagram.from.host(), *way_back);
+      if (way_back) worker.learn(datagram.from.node_address(), *way_back);
     }
   };
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "control/cli/attach.hpp"
+#include "control/cli/support/attach.hpp"
 
 namespace triplane::cli {
 

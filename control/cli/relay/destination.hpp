@@ -3,8 +3,8 @@
 
 #include <future>
 
-#include "control/cli/attach.hpp"
 #include "control/cli/relay/loop.hpp"
+#include "control/cli/support/attach.hpp"
 
 namespace triplane::cli {
 

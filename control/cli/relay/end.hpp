@@ -3,9 +3,9 @@
 
 #include <optional>
 
-#include "control/cli/failure.hpp"
 #include "control/cli/relay/loop.hpp"
 #include "control/cli/relay/piece.hpp"
+#include "control/cli/support/failure.hpp"
 
 namespace triplane::cli {
 

@@ -6,7 +6,7 @@
 #include <array>
 #include <span>
 
-#include "control/cli/failure.hpp"
+#include "control/cli/support/failure.hpp"
 
 namespace triplane::cli {
 

@@ -9,7 +9,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "control/cli/signals.hpp"
+#include "control/cli/support/signals.hpp"
 #include "mempool/descriptor.hpp"
 
 namespace triplane::cli {

@@ -4,7 +4,7 @@
 
 #include <cstdio>
 
-#include "control/cli/units.hpp"
+#include "control/cli/support/units.hpp"
 
 namespace triplane::cli {
 

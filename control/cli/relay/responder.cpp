@@ -1,6 +1,6 @@
 #include "control/cli/relay/responder.hpp"
 
-#include "control/cli/attach.hpp"
+#include "control/cli/support/attach.hpp"
 
 namespace triplane::cli {
 

@@ -1,6 +1,6 @@
 #include "control/cli/relay/tcp_door.hpp"
 
-#include "control/cli/failure.hpp"
+#include "control/cli/support/failure.hpp"
 
 namespace triplane::cli {
 

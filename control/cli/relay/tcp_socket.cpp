@@ -11,7 +11,7 @@
 #include <cstring>
 #include <memory>
 
-#include "control/cli/failure.hpp"
+#include "control/cli/support/failure.hpp"
 
 namespace triplane::cli {
 namespace {

@@ -2,7 +2,7 @@ metrics_deps = [protocols_dep, dpdk_dep, threads_dep]
 metrics_dep = declare_dependency(
   link_with: static_library(
     'metrics',
-    files('endpoint.cpp', 'http.cpp', 'metric.cpp', 'prometheus.cpp', 'table.cpp', 'telemetry.cpp'),
+    files('server.cpp', 'http.cpp', 'metric.cpp', 'prometheus.cpp', 'table.cpp', 'telemetry.cpp'),
     dependencies: [metrics_deps, dependency('cpp-httplib', include_type: 'system')],
     override_options: cold_code,
   ),

@@ -47,10 +47,10 @@ Samples of_workers(const Readings& readings, std::uint32_t WorkerSnapshot::*fiel
   return by_worker(readings, [&](std::size_t worker) { return readings.workers[worker].*field; });
 }
 
-Samples of_lanes(const Readings& readings, std::uint32_t LaneSnapshot::*field) {
+Samples of_apps(const Readings& readings, std::uint32_t AppSnapshot::*field) {
   return by_worker(readings, [&](std::size_t worker) {
     std::uint64_t sum = 0;
-    for (const LaneSnapshot& lane : readings.workers[worker].lanes) sum += lane.*field;
+    for (const AppSnapshot& share : readings.workers[worker].apps) sum += share.*field;
     return sum;
   });
 }
@@ -102,11 +102,11 @@ Metrics metrics_of(const Readings& readings) {
   gauge("handoff_ring_capacity", "", "Frames that a hand-off ring can hold",
         of_workers(readings, &WorkerSnapshot::handoff_capacity));
   gauge("app_buffers_lent", "", "Receive buffers that apps have not given back",
-        of_lanes(readings, &LaneSnapshot::buffers_lent));
-  gauge("app_buffers_capacity", "", "Receive buffers in all apps' regions", of_lanes(readings, &LaneSnapshot::buffers));
+        of_apps(readings, &AppSnapshot::buffers_lent));
+  gauge("app_buffers_capacity", "", "Receive buffers in all apps' regions", of_apps(readings, &AppSnapshot::buffers));
   gauge("app_events_waiting", "", "Events that apps have not read yet",
-        of_lanes(readings, &LaneSnapshot::events_waiting));
-  gauge("app_sends_pending", "", "Sends that have not completed yet", of_lanes(readings, &LaneSnapshot::sends_out));
+        of_apps(readings, &AppSnapshot::events_waiting));
+  gauge("app_sends_pending", "", "Sends that have not completed yet", of_apps(readings, &AppSnapshot::sends_out));
   return metrics;
 }
 

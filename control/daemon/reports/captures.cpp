@@ -30,7 +30,7 @@ const capture::Rings& Captures::start(capture::Filter filter) {
   for (std::size_t worker = 0; worker < taps_.size(); ++worker) {
     dataplane_.workers()[worker].call([&](Loop& loop) {
       taps_[worker].outlets.push_back({&rings, filter, capture::Writer(rings.of_workers()[worker])});
-      loop.set_tap(&taps_[worker]);
+      loop.set_capture_hook(&taps_[worker]);
     });
   }
   return rings;
@@ -40,7 +40,7 @@ void Captures::stop(const capture::Rings& rings) {
   for (std::size_t worker = 0; worker < taps_.size(); ++worker) {
     dataplane_.workers()[worker].call([&](Loop& loop) {
       std::erase_if(taps_[worker].outlets, [&](const Outlet& outlet) { return outlet.rings == &rings; });
-      if (taps_[worker].outlets.empty()) loop.set_tap(nullptr);
+      if (taps_[worker].outlets.empty()) loop.set_capture_hook(nullptr);
     });
   }
   rings_.remove_if([&](const capture::Rings& other) { return &other == &rings; });

@@ -3,9 +3,9 @@
 
 #include <list>
 
-#include "control/capture/filter.hpp"
-#include "control/capture/rings.hpp"
-#include "dataplane/tap.hpp"
+#include "control/daemon/capture/filter.hpp"
+#include "control/daemon/capture/rings.hpp"
+#include "dataplane/worker/capture_hook.hpp"
 
 namespace triplane {
 class Dataplane;
@@ -36,7 +36,7 @@ class Captures {
   };
 
   // Only its worker touches it.
-  struct alignas(kSharingDistance) WorkerTap final : Tap {
+  struct alignas(kSharingDistance) WorkerTap final : CaptureHook {
     void see(std::span<rte_mbuf* const> frames, Direction direction) override;
 
     std::vector<Outlet> outlets;

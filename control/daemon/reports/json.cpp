@@ -99,13 +99,13 @@ Json app_json(const AppReading& app, const std::vector<WorkerSnapshot>& workers)
   Json regions = Json::array();
   std::uint64_t connections = 0;
   for (std::size_t worker = 0; worker < workers.size(); ++worker) {
-    for (const LaneSnapshot& lane : workers[worker].lanes) {
-      if (lane.app != app.id) continue;
-      connections += lane.connections;
+    for (const AppSnapshot& share : workers[worker].apps) {
+      if (share.app != app.id) continue;
+      connections += share.connections;
       regions.push_back({{"worker", worker},
-                         {"numa_node", node_or_null(lane.node)},
-                         {"buffers", lane.buffers},
-                         {"buffers_lent", lane.buffers_lent}});
+                         {"numa_node", node_or_null(share.node)},
+                         {"buffers", share.buffers},
+                         {"buffers_lent", share.buffers_lent}});
     }
   }
   return {{"id", static_cast<std::uint32_t>(app.id)},

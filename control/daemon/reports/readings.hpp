@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "dataplane/port.hpp"
+#include "dataplane/port/port.hpp"
 #include "dataplane/snapshot.hpp"
 #include "protocols/common/node.hpp"
 

@@ -11,7 +11,7 @@
 namespace triplane::reports {
 namespace {
 
-// A whole file, so that the control thread never waits for the asker to read.
+// A whole file, so that the control thread never waits for the requester to read.
 template <class Contiguous>
 AdminAnswer file_of(const Contiguous& content) {
   const auto bytes = std::as_bytes(std::span(content));
@@ -26,18 +26,18 @@ AdminAnswer file_of(const Contiguous& content) {
 }  // namespace
 
 Reporter::Reporter(Daemon& daemon)
-    : daemon_(daemon), observer_(daemon), captures_(std::make_shared<Captures>(daemon.dataplane())) {
-  const metrics::Source source = [this] { return metrics::metrics_of(observer_.request()); };
+    : daemon_(daemon), collector_(daemon), captures_(std::make_shared<Captures>(daemon.dataplane())) {
+  const metrics::Source source = [this] { return metrics::metrics_of(collector_.request()); };
   try {
     telemetry_.emplace(source);
-    if (daemon.config().metrics.port != 0) endpoint_.emplace(daemon.config().metrics, source);
+    if (daemon.config().metrics.port != 0) server_.emplace(daemon.config().metrics, source);
   } catch (...) {
-    observer_.close();
+    collector_.close();
     throw;
   }
-  daemon.set_admin([this](const Credentials& asker, const std::string& question) -> Result<AdminAnswer> {
+  daemon.set_admin([this](const Credentials& requester, const std::string& question) -> Result<AdminAnswer> {
     try {
-      return answer(asker, question);
+      return answer(requester, question);
     } catch (const std::exception&) {
       return tl::unexpected(Status::system);  // Out of descriptors or memory, which is no reason to stop serving.
     }
@@ -46,42 +46,43 @@ Reporter::Reporter(Daemon& daemon)
 
 Reporter::~Reporter() {
   daemon_.set_admin({});
-  observer_.close();
+  collector_.close();
 }
 
-Result<AdminAnswer> Reporter::answer(const Credentials& asker, std::string_view question) {
+Result<AdminAnswer> Reporter::answer(const Credentials& requester, std::string_view question) {
   if (question == kStatusQuestion) {
-    Readings readings = observer_.read();
-    readings.networks = observer_.read_networks();
-    std::erase_if(readings.apps, [&](const AppReading& app) { return !asker.privileged() && app.user != asker.user; });
+    Readings readings = collector_.read();
+    readings.networks = collector_.read_networks();
+    std::erase_if(readings.apps,
+                  [&](const AppReading& app) { return !requester.privileged() && app.user != requester.user; });
     return file_of(status_json(readings));
   }
   if (question == kStatsQuestion) {
-    const Readings readings = observer_.read();
+    const Readings readings = collector_.read();
     return file_of(stats_json(metrics::metrics_of(readings), readings.workers.size()));
   }
-  if (question == kSessionsQuestion) return sessions_for(asker);
-  if (question.starts_with(kCaptureQuestion)) return start_capture(asker, question.substr(kCaptureQuestion.size()));
+  if (question == kSessionsQuestion) return sessions_for(requester);
+  if (question.starts_with(kCaptureQuestion)) return start_capture(requester, question.substr(kCaptureQuestion.size()));
   return tl::unexpected(Status::unsupported);
 }
 
-AdminAnswer Reporter::sessions_for(const Credentials& asker) const {
+AdminAnswer Reporter::sessions_for(const Credentials& requester) const {
   std::set<AppId> own_apps;
   for (const AttachedApp& app : daemon_.apps().all()) {
-    if (app.credentials.user == asker.user) own_apps.insert(app.id);
+    if (app.credentials.user == requester.user) own_apps.insert(app.id);
   }
   std::vector<SessionRecord> visible;
   for (const ProtocolFacts& protocol : kProtocols) {
     if (!has_connections(protocol.protocol)) continue;
     std::ranges::copy_if(
         daemon_.dataplane().sessions(protocol.protocol), std::back_inserter(visible),
-        [&](const SessionRecord& session) { return asker.privileged() || own_apps.contains(session.app); });
+        [&](const SessionRecord& session) { return requester.privileged() || own_apps.contains(session.app); });
   }
   return file_of(visible);
 }
 
-Result<AdminAnswer> Reporter::start_capture(const Credentials& asker, std::string_view protocols) {
-  if (!asker.privileged()) return tl::unexpected(Status::permission);
+Result<AdminAnswer> Reporter::start_capture(const Credentials& requester, std::string_view protocols) {
+  if (!requester.privileged()) return tl::unexpected(Status::permission);
   const auto filter = capture::Filter::parse(protocols);
   if (!filter) return tl::unexpected(Status::invalid);
   if (captures_->full()) return tl::unexpected(Status::limit);

@@ -4,10 +4,10 @@
 #include <optional>
 
 #include "control/daemon/daemon.hpp"
-#include "control/daemon/metrics/endpoint.hpp"
+#include "control/daemon/metrics/server.hpp"
 #include "control/daemon/metrics/telemetry.hpp"
 #include "control/daemon/reports/captures.hpp"
-#include "control/daemon/reports/observer.hpp"
+#include "control/daemon/reports/collector.hpp"
 
 namespace triplane::reports {
 
@@ -20,14 +20,14 @@ class Reporter {
   ~Reporter();
 
  private:
-  [[nodiscard]] Result<AdminAnswer> answer(const Credentials& asker, std::string_view question);
-  [[nodiscard]] AdminAnswer sessions_for(const Credentials& asker) const;
-  [[nodiscard]] Result<AdminAnswer> start_capture(const Credentials& asker, std::string_view protocols);
+  [[nodiscard]] Result<AdminAnswer> answer(const Credentials& requester, std::string_view question);
+  [[nodiscard]] AdminAnswer sessions_for(const Credentials& requester) const;
+  [[nodiscard]] Result<AdminAnswer> start_capture(const Credentials& requester, std::string_view protocols);
 
   Daemon& daemon_;
-  Observer observer_;
+  Collector collector_;
   std::shared_ptr<Captures> captures_;  // A client's lease may outlast it.
-  std::optional<metrics::Endpoint> endpoint_;
+  std::optional<metrics::Server> server_;
   std::optional<metrics::Telemetry> telemetry_;
 };
 

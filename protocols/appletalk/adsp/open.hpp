@@ -66,7 +66,7 @@ template <EngineHost H>
     state.attention_receive = Sequence(given.attention_receive_sequence);
     state.after_route = given.what == Given::request ? Stage::answering : Stage::open;
   }
-  host.resolve(state, opening.remote.host(), false);
+  host.resolve(state, opening.remote.node_address(), false);
 }
 
 // Once there is a next hop, failing to find a better one changes nothing: the timers decide when to give up.

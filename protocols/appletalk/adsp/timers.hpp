@@ -24,7 +24,8 @@ template <EngineHost H>
 // Silence may mean that the peer has a new MAC address, or that its router has gone.
 template <EngineHost H>
 void note_silent_try(H& host, State& state) {
-  if (++state.silent_tries % kSilentTriesPerRoute == 0) host.resolve(state, state.envelope.remote().host(), true);
+  if (++state.silent_tries % kSilentTriesPerRoute == 0)
+    host.resolve(state, state.envelope.remote().node_address(), true);
 }
 
 template <EngineHost H>
@@ -83,7 +84,7 @@ void on_timer_while_open(H& host, State& state) {
   }
   if (is_due(host, state, state.last_heard + kProbeInterval * (state.idle_probes + 1))) {
     if (state.idle_probes == kProbesBeforeGivingUp) return give_up(host, state, Status::timed_out);
-    if (state.idle_probes++ > 0) host.resolve(state, state.envelope.remote().host(), true);
+    if (state.idle_probes++ > 0) host.resolve(state, state.envelope.remote().node_address(), true);
     owe(host, state, Owed::probe);
     host.wake_by(state, state.last_heard + kProbeInterval * (state.idle_probes + 1));
   }

@@ -47,7 +47,7 @@ void Delivery::resolve(NodeAddress node, bool afresh) {
 }
 
 void Delivery::send(Endpoint to, std::uint8_t socket, DdpType type, Bytes data) {
-  const NodeAddress node = cable_.us.absolute(to.host());
+  const NodeAddress node = cable_.us.absolute(to.node_address());
   const std::optional<Route> route = known_route(node, kNeighbourLifetime);
   std::vector<std::uint8_t> frame = cable_.frame(route.value_or(Route{}).next_hop, to, socket, type, data);
   if (route) return host_.transmit(frame);

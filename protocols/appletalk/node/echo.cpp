@@ -38,7 +38,8 @@ void Echo::receive(const DdpPacket& packet) {
   if (packet.data[0] != kEchoReply) return host_.drop(Drop::malformed);
   const auto found = std::ranges::find_if(waiting_, [&](const auto& entry) {
     const auto& [node, reply] = entry.second;
-    return (node == packet.from.host() || node.node == kBroadcastNode) && std::ranges::equal(reply, packet.data);
+    return (node == packet.from.node_address() || node.node == kBroadcastNode) &&
+           std::ranges::equal(reply, packet.data);
   });
   if (found == waiting_.end()) return host_.drop(Drop::no_session);
   host_.finished(waiting_.extract(found).key(), Status::ok);

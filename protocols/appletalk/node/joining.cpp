@@ -123,7 +123,7 @@ void Joining::receive_rtmp(const DdpPacket& packet) {
 
 void Joining::hear_router(const DdpPacket& packet) {
   const bool first = !cable_.router;
-  cable_.router = Router{packet.from.host(), packet.via, host_.now()};
+  cable_.router = Router{packet.from.node_address(), packet.via, host_.now()};
   if (first) host_.routes_changed();
 }
 

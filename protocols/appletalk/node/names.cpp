@@ -120,7 +120,7 @@ void Names::receive(const DdpPacket& packet) {
   if (!nbp) return host_.drop(nbp.error());
   for (Tuple& tuple : nbp->tuples) {
     Endpoint& address = tuple.address;
-    if (!is_one_node(address.host()) || !is_socket(address.socket)) return host_.drop(Drop::bad_source);
+    if (!is_one_node(address.node_address()) || !is_socket(address.socket)) return host_.drop(Drop::bad_source);
     if (address.network == 0) address.network = packet.from.network;
   }
   if (nbp->function == NbpFunction::lookup) return answer(*nbp);

@@ -15,7 +15,7 @@ void open(H& host, State& state, const Opening& opening, const Options& options)
   state.header.address(opening.remote, kUnknownId, local, opening.local_id);
   state.last_heard = state.last_sent = host.now();
   apply_options(state, options, us);
-  host.resolve(state, opening.remote.host(), false);
+  host.resolve(state, opening.remote.node_address(), false);
 }
 
 template <EngineHost H>
@@ -66,7 +66,7 @@ void on_route(H& host, State& state, const std::optional<Route>& route) {
 
 template <EngineHost H>
 void learn_way_back(H& host, const Packet& packet) {
-  host.learn(host.station().absolute(packet.source().host()), packet.ipx.way_back());
+  host.learn(host.station().absolute(packet.source().node_address()), packet.ipx.way_back());
 }
 
 // Any packet with our ID answers the request: the connection ack itself may have been lost.
@@ -94,7 +94,7 @@ template <EngineHost H>
 void on_request(H& host, const Packet& packet) {
   const Station& us = host.station();
   Address peer = packet.source();
-  peer.network = us.absolute(peer.host()).network;
+  peer.network = us.absolute(peer.node_address()).network;
   const auto admitted = host.admit(peer_key(packet, us), peer, packet.destination().socket);
   if (!admitted) return host.drop(admitted.error());
 
@@ -118,7 +118,7 @@ void accept(H& host, State& state, const Options& options) {
   host.opened(state);
   owe_ack(host, state);
   // The request showed the way back, but not how long it is.
-  if (state.header.is_routed()) host.resolve(state, state.header.remote().host(), false);
+  if (state.header.is_routed()) host.resolve(state, state.header.remote().node_address(), false);
 }
 
 // A peer that repeats itself through another router has found that the first is dead, and so our answers were lost.

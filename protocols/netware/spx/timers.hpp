@@ -37,7 +37,7 @@ template <EngineHost H>
 void seek_route(H& host, State& state) {
   if (state.rerouting || state.reroutes == kMostReroutes) return;
   state.rerouting = true;
-  host.resolve(state, state.header.remote().host(), true);
+  host.resolve(state, state.header.remote().node_address(), true);
 }
 
 // Sends again whatever waits for an answer.

@@ -7,7 +7,7 @@ namespace triplane::ipc {
 
 template <EngineHost H>
 void open(H& host, State& state, const Opening& opening, const Options& /*options*/) {
-  vines::initialise(host, state, vines::IpProtocol::ipc, vines::InternetAddress(opening.remote.host()),
+  vines::initialise(host, state, vines::IpProtocol::ipc, vines::InternetAddress(opening.remote.node_address()),
                     opening.local_id);
   host.wake_by(state, host.now() + kIdleTimeout);
   vines::ask_for_route(host, state, false);

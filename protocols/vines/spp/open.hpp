@@ -24,7 +24,7 @@ void configure(H& host, State& state, const Options& options) {
 
 template <EngineHost H>
 void open(H& host, State& state, const Opening& opening, const Options& options) {
-  vines::initialise(host, state, vines::IpProtocol::spp, vines::InternetAddress(opening.remote.host()),
+  vines::initialise(host, state, vines::IpProtocol::spp, vines::InternetAddress(opening.remote.node_address()),
                     opening.local_id);
   state.header.set_ports(opening.local_socket, opening.remote.socket);
   state.opener_unacknowledged = true;

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "control/cli/units.hpp"
+#include "control/cli/support/units.hpp"
 #include "tests/end_to_end/support/process.hpp"
 
 namespace triplane::test {

@@ -1,8 +1,8 @@
 // An app without the library, which can write anything that a region or the control socket will hold.
 #pragma once
 
-#include "control/client/app_lane.hpp"
 #include "control/client/control_channel.hpp"
+#include "control/client/queue_pair.hpp"
 
 namespace triplane::test {
 
@@ -13,30 +13,30 @@ struct RawApp {
         channel.call({.call = Call::attach, .number = layout.buffers}, &descriptors).value().steering.workers;
     region = Mapping(layout.size * workers, descriptors[0].get());
     for (std::uint32_t i = 0; i < workers; ++i)
-      lanes.emplace_back(region.data() + i * layout.size, layout, std::move(descriptors[2 + i]));
+      queue_pairs.emplace_back(region.data() + i * layout.size, layout, std::move(descriptors[2 + i]));
   }
 
-  void post(std::size_t lane, const Command& command, const Options& options = {}) {
-    lanes[lane].commands.claim() = command;
+  void post(std::size_t queue_pair, const Command& command, const Options& options = {}) {
+    queue_pairs[queue_pair].commands.claim() = command;
     if (command.has_options()) {
-      for (const Command& slot : std::bit_cast<OptionSlots>(options)) lanes[lane].commands.claim() = slot;
+      for (const Command& slot : std::bit_cast<OptionSlots>(options)) queue_pairs[queue_pair].commands.claim() = slot;
     }
-    lanes[lane].publish();
+    queue_pairs[queue_pair].publish();
   }
 
   void ring_doorbells() const {
-    for (const client::AppLane& lane : lanes) eventfd_write(lane.doorbell.get(), 1);
+    for (const client::QueuePair& queue_pair : queue_pairs) eventfd_write(queue_pair.doorbell.get(), 1);
   }
 
   [[nodiscard]] bool attached() {
     return channel.call({.call = Call::unlisten, .number = kMaxEndpoints}).error() != Status::daemon_gone;
   }
 
-  LaneLayout layout{kLeastBuffers};
+  QueuePairLayout layout{kLeastBuffers};
   ControlChannel channel;
   std::vector<Descriptor> descriptors;  // The region and the wake socket.
   Mapping region;
-  std::vector<client::AppLane> lanes;
+  std::vector<client::QueuePair> queue_pairs;
 };
 
 }  // namespace triplane::test

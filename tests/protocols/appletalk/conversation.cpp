@@ -62,7 +62,8 @@ struct End::Host : FakeHost<adsp::Adsp, appletalk::Layer> {
 static_assert(ConnectionEngine<adsp::Adsp, CheckedHost<adsp::Adsp>>);
 
 End::End(Endpoint address, Mac mac)
-    : host_(std::make_unique<Host>(Station{.up = true, .mac = mac, .address = address.host()})), address_(address) {
+    : host_(std::make_unique<Host>(Station{.up = true, .mac = mac, .address = address.node_address()})),
+      address_(address) {
   host_->default_route = Route{.next_hop = mac == kOurMac ? kPeerMac : kOurMac, .framing = Framing::snap};
 }
 

@@ -66,7 +66,7 @@ TEST_F(DatagramSender, KeepsOrderWhileItWaitsForOneRoute) {
 }
 
 TEST_F(DatagramSender, FailsWithoutARoute) {
-  us.routes[kPeer.host()] = std::nullopt;
+  us.routes[kPeer.node_address()] = std::nullopt;
   EXPECT_EQ(us.send_to(kPeer, "lost").status, Status::unreachable);
   EXPECT_EQ(us.live_sessions(), 0U);
 }

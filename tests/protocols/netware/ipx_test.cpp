@@ -115,7 +115,7 @@ TEST(IpxDatagram, ArrivesWithoutPaddingAndShowsTheWayBack) {
   EXPECT_EQ(port.messages[0].from, (Address{kPeerMac.value, kOurNetwork, 0x4000, Protocol::ipx}));
   EXPECT_EQ(port.messages[0].type, 17);
   EXPECT_TRUE(port.messages[0].broadcast);
-  EXPECT_EQ(us.host.learned.at(kPeerSocket.host()).framing, Framing::llc_802_2);
+  EXPECT_EQ(us.host.learned.at(kPeerSocket.node_address()).framing, Framing::llc_802_2);
 }
 
 TEST(IpxDatagram, LeavesAsAPacketExchangePacketIfItFitsTheFraming) {

@@ -56,7 +56,7 @@ TEST_F(Rip, ARoutersReplyGivesTheNetworkAndTheFraming) {
   EXPECT_EQ(station, station_at(kOurMac));
   EXPECT_TRUE(node().settled());
   EXPECT_THAT(node().report().details, testing::Contains(testing::Pair("framing", "802.2")));
-  EXPECT_EQ(route_to(kPeerSocket.host()), (Route{kPeerMac, Framing::llc_802_2, true, true, 1}));
+  EXPECT_EQ(route_to(kPeerSocket.node_address()), (Route{kPeerMac, Framing::llc_802_2, true, true, 1}));
   sent.clear();
   advance(1min);
   EXPECT_TRUE(sent.empty());
@@ -95,7 +95,7 @@ TEST_F(Rip, AConfiguredNumberStands) {
 
 TEST_F(Rip, LocalNodesNeedNoRouter) {
   boot_configured();
-  EXPECT_EQ(route_to(kPeerSocket.host()), (Route{.next_hop = kPeerMac, .cost = 1}));
+  EXPECT_EQ(route_to(kPeerSocket.node_address()), (Route{.next_hop = kPeerMac, .cost = 1}));
   EXPECT_EQ(next_hop_to({0, kPeerMac.value}), kPeerMac);
   EXPECT_EQ(next_hop_to(station.address), kOurMac);
   EXPECT_EQ(next_hop_to({kOurNetwork, kBroadcastMac.value}), kBroadcastMac);

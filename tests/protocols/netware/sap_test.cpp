@@ -201,7 +201,7 @@ TEST_F(Sap, AFloodOfNamesFillsNoTablePastItsLimit) {
 
 TEST_F(Sap, IpxHasNoEcho) {
   boot();
-  node().echo(next_request(), kPeerSocket.host(), 10);
+  node().echo(next_request(), kPeerSocket.node_address(), 10);
   EXPECT_EQ(results.at(last_), Status::unsupported);
 }
 

@@ -48,7 +48,7 @@ TEST_P(SpxFraming, ACallTriesThemAllAndKeepsTheOneThatAnswers) {
   peer.sends(ack());
   us.send("a");
   EXPECT_EQ(peer.expects(data({}, "a")).ipx.framing, GetParam());
-  EXPECT_EQ(us.host.learned.at(kPeerSocket.host()).framing, GetParam());
+  EXPECT_EQ(us.host.learned.at(kPeerSocket.node_address()).framing, GetParam());
 }
 
 INSTANTIATE_TEST_SUITE_P(All, SpxFraming, testing::ValuesIn(kFramings));

@@ -1,9 +1,0 @@
-host_dep = declare_dependency(
-  link_with: static_library(
-    'host',
-    files('findings.cpp', 'host.cpp', 'interface.cpp', 'pci.cpp', 'socket.cpp', 'workers.cpp'),
-    dependencies: config_dep,
-    override_options: cold_code,
-  ),
-  dependencies: config_dep,
-)

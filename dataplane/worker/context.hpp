@@ -1,0 +1,79 @@
+// What all of one worker's engines share.
+#pragma once
+
+#include "dataplane/handoff/outbox.hpp"
+#include "dataplane/sessions/route_cache.hpp"
+#include "dataplane/sessions/steering.hpp"
+#include "dataplane/worker/packet_io.hpp"
+#include "dataplane/worker/settings.hpp"
+#include "protocols/common/rate_limit.hpp"
+
+namespace triplane {
+
+struct Context {
+  Context(const WorkerSettings& settings, Instant start)
+      : now(start),
+        worker(settings.index),
+        steering(settings.steering),
+        io(*settings.port, *settings.handoff, worker, settings.pool, counters),
+        outbox(*settings.handoff, worker),
+        wheel(tick_at(start)) {}
+
+  [[nodiscard]] Station& station(Network network) { return stations[static_cast<std::size_t>(network)]; }
+  [[nodiscard]] RouteCache& routes(Network network) { return route_caches[static_cast<std::size_t>(network)]; }
+
+  // The listener or port that takes what comes to this socket, or null.
+  [[nodiscard]] Endpoint*& endpoint(Protocol protocol, std::uint16_t socket) {
+    return endpoints[index_of(protocol) << 16 | socket];
+  }
+
+  [[gnu::noinline]] void learn(Network network, NodeAddress node, const Route& route) {
+    if (routes(network).saw(node, route, now)) outbox.to_control({.network = network, .node = node, .learned = route});
+  }
+
+  // Null if the app has no room.
+  [[gnu::always_inline]] Event* lend(RxQuota& quota, EventKind kind, Bytes payload) {
+    Event* event = quota.room() == 0 ? nullptr : quota.app->lend(quota, kind, payload);
+    if (event == nullptr) [[unlikely]]
+      return nullptr;
+    ++counters[Counter::messages_delivered];
+    counters[Counter::message_bytes_delivered] += payload.size();
+    return event;
+  }
+
+  [[gnu::always_inline]] Status deliver_to_port(Protocol protocol, const Datagram& datagram) {
+    Endpoint* port = endpoint(protocol, datagram.to_socket);
+    if (port == nullptr) return Status::no_port;
+    Event* event = lend(*port, EventKind::datagram, datagram.payload);
+    if (event == nullptr) return Status::no_room;
+    event->flags = kEndOfMessage | (datagram.broadcast ? kBroadcast : 0);
+    event->type = datagram.type;
+    event->peer.node = datagram.from.node;
+    event->peer.network = datagram.from.network;
+    event->peer.socket = datagram.from.socket;
+    event->peer.protocol = protocol;
+    return Status::ok;
+  }
+
+  void finish_send(Send& send, Status status) {
+    ++counters[status == Status::ok ? Counter::sends_completed : Counter::sends_failed];
+    send.app->finish_send(send, status);
+  }
+
+  Instant now;
+  std::uint32_t worker;
+  Steering steering;
+  std::array<Station, kNetworks.size()> stations;
+  Counters counters;
+  PacketIo io;
+  Outbox outbox;
+  LazyArray<Endpoint*> endpoints{kProtocols.size() << 16};
+  RateLimit stranger_replies{10'000, 2'000};
+  std::array<RouteCache, kNetworks.size()> route_caches;
+  TimerWheel<Session> wheel;
+};
+
+// Being cold, it tells the compiler that every check which leads here usually passes.
+[[gnu::cold, gnu::noinline]] inline void count_drop(Context& context, Drop reason) { ++context.counters[reason]; }
+
+}  // namespace triplane

@@ -1,0 +1,138 @@
+// One worker's use of the port: its receive queues, its transmit batch, and the packet buffers in between.
+#pragma once
+
+#include <rte_ethdev.h>
+#include <rte_mbuf.h>
+
+#include <algorithm>
+#include <vector>
+
+#include "dataplane/handoff/rings.hpp"
+#include "dataplane/port/port.hpp"
+#include "dataplane/worker/capture_hook.hpp"
+#include "mempool/prefetch.hpp"
+
+namespace triplane {
+
+inline constexpr unsigned kBurst = 32;
+
+using Burst = std::array<rte_mbuf*, kBurst>;
+
+[[nodiscard]] inline Bytes bytes_of(const rte_mbuf* frame) {
+  return {rte_pktmbuf_mtod(frame, const std::uint8_t*), frame->data_len};
+}
+
+[[gnu::always_inline]] inline void prefetch_bytes(const rte_mbuf* frame) {
+  prefetch_to_write(bytes_of(frame).data());
+  prefetch_to_read(bytes_of(frame).data() + 64);
+}
+
+class PacketIo {
+ public:
+  PacketIo(Port& port, HandoffRings& handoff, std::uint32_t worker, rte_mempool* pool, Counters& counters);
+  PacketIo(const PacketIo&) = delete;
+  PacketIo& operator=(const PacketIo&) = delete;
+
+  [[nodiscard]] const std::vector<std::uint16_t>& receive_queues() const { return receive_queues_; }
+
+  // Each frame is one buffer that is ours alone, with any VLAN tag in its bytes, and on its way into the cache.
+  unsigned receive(std::uint16_t queue, Burst& burst) {
+    const unsigned count = rte_eth_rx_burst(port_id_, queue, burst.data(), kBurst);
+    return count == 0 ? 0 : take_in({burst.data(), count});
+  }
+
+  // Frames that this worker addressed to its own node.
+  unsigned receive_looped(Burst& burst) { return looped_count_ == 0 ? 0 : take_looped(burst); }
+
+  // Takes received frames that are done with. They are warm in the cache, so they become the next frames that we send.
+  void recycle(std::span<rte_mbuf*> frames) {
+    if (frames_.end() - end_ < std::ssize(frames) || looped_count_ >= kBurst) [[unlikely]]
+      return rte_pktmbuf_free_bulk(frames.data(), frames.size());
+    end_ = std::copy(frames.begin(), frames.end(), end_);
+  }
+
+  // Room for a frame, or null while there is no buffer or the batch cannot be sent. Any padding is there already.
+  [[nodiscard]] std::uint8_t* frame() {
+    if (next_ == end_ && !make_room()) [[unlikely]]
+      return nullptr;
+    std::uint8_t* start = start_of(*next_);
+    std::memset(start + kMacAddresses, 0, kMinFrame - kMacAddresses);
+    return start;
+  }
+
+  // Queues what was written at `frame()`.
+  [[gnu::always_inline]] void transmit(std::size_t size) {
+    rte_mbuf* frame = *next_++;
+    ++written_;
+    size = std::max(size, kMinFrame);
+    batch_bytes_ += size;
+    if (is_for_us(frame)) [[unlikely]]
+      any_for_us_ = true;
+    frame->data_off = RTE_PKTMBUF_HEADROOM;
+    frame->ol_flags = 0;
+    frame->pkt_len = frame->data_len = static_cast<std::uint16_t>(size);
+  }
+
+  // Ends a pass: sends the batch, and gives spare buffers back to the pool. Returns how many frames moved.
+  unsigned finish(Instant now);
+  // Frees every buffer that it holds.
+  void clear();
+
+  // Whether frames still wait to be sent or looped back.
+  [[nodiscard]] bool busy() const { return next_ != frames_.begin() || looped_count_ != 0; }
+  // A running count of frames written, by which a stage bounds its output.
+  [[nodiscard]] std::uint32_t written() const { return written_; }
+  void set_capture_hook(CaptureHook* hook) { capture_ = hook; }
+
+ private:
+  static constexpr unsigned kHeld = 2 * kBurst;
+
+  [[nodiscard]] static std::uint8_t* start_of(const rte_mbuf* frame) {
+    return static_cast<std::uint8_t*>(frame->buf_addr) + RTE_PKTMBUF_HEADROOM;
+  }
+  [[nodiscard]] bool is_for_us(const rte_mbuf* frame) const { return Mac{load48_of_64(start_of(frame))} == mac_; }
+  [[nodiscard]] std::span<rte_mbuf*> batch() { return {frames_.data(), next_}; }
+
+  unsigned take_in(std::span<rte_mbuf*> frames);
+  [[gnu::cold]] unsigned make_plain(std::span<rte_mbuf*> frames);
+  unsigned take_looped(Burst& burst);
+  bool make_room();
+  void free_spares();
+  void seal_batch();
+  void loop_back();
+  unsigned send_batch();
+  unsigned give_to_port();
+  unsigned give_to_relay();
+  void take_from_relays();
+  void drop_batch(Drop reason);
+  void forget_first(unsigned count);
+
+  // The batch, of which the start is ready for the port, and then spare buffers.
+  std::array<rte_mbuf*, kHeld> frames_{};
+  rte_mbuf** sealed_ = frames_.data();
+  rte_mbuf** next_ = frames_.data();
+  rte_mbuf** end_ = frames_.data();
+  std::uint32_t written_ = 0;
+  std::uint32_t looped_count_ = 0;
+  std::uint64_t batch_bytes_ = 0;
+  Mac mac_;
+  bool any_for_us_ = false;
+  std::uint16_t vlan_;
+  std::uint16_t port_id_;
+  CaptureHook* capture_ = nullptr;
+  std::array<rte_mbuf*, kBurst + kHeld> looped_{};  // While a burst of them waits, there are no spare buffers.
+  std::uint32_t captured_ = 0;                      // Frames at the start of the batch that the tap has seen.
+  Instant stuck_since_ = kNever;
+
+  Port& port_;
+  rte_mempool* pool_;
+  Counters& counters_;
+  std::vector<std::uint16_t> receive_queues_;
+  // A worker beyond the port's transmit queues relays through one that has a queue.
+  std::optional<Port::Transmitter> transmitter_;
+  std::vector<ThreadRing<rte_mbuf*>*> relays_in_;
+  ThreadRing<rte_mbuf*>* relay_out_;
+  Doorbell* relay_doorbell_;
+};
+
+}  // namespace triplane

@@ -1,0 +1,86 @@
+// An app's active open: choosing the local socket, and making the session.
+#pragma once
+
+#include <tl/expected.hpp>
+
+#include "dataplane/worker/host.hpp"
+
+namespace triplane {
+
+// The command's destination, with "this node" and "this network" spelt out.
+template <class E>
+[[nodiscard]] Address destination_of(const Host<E>& host, const Command& command) {
+  const NodeAddress node = host.station().absolute(command.address().node_address());
+  return {node.node, node.network, command.socket, E::kProtocol};
+}
+
+// Sets the parts of a session that come with a connect or an accept.
+inline void take_up(Session& session, const Command& command, const Options& options) {
+  session.tag = Tag{command.value};
+  session.stage = Stage::opening;
+  if (options.has(Option::manual_window)) session.grant = std::min<std::uint16_t>(command.code, 0xfffe);
+  session.app->note_reset(session);
+}
+
+// Whether this worker can hold a connection from that socket. Status::again means that another worker would own it.
+template <class E>
+[[nodiscard]] Status pair_status(Host<E>& host, const Address& remote, std::uint16_t socket) {
+  if constexpr (E::kKeying == Keying::socket_pair) {
+    if (remote.node_address() == host.station().address && remote.socket == socket) return Status::in_use;
+    const PeerKey key = host.key_for(remote, socket);
+    if (host.context.steering.worker_for_key(E::kKeying, key) != host.context.worker) return Status::again;
+    if (host.table.by_key(key) != nullptr) return Status::in_use;
+  }
+  return Status::ok;
+}
+
+template <class E>
+[[nodiscard]] tl::expected<std::uint16_t, Status> choose_socket(Host<E>& host, const AppWorker& app,
+                                                                const Address& remote, std::uint16_t asked) {
+  if (asked != 0) {
+    const Endpoint* holder = host.context.endpoint(E::kProtocol, asked);
+    const bool anothers =
+        is_node_socket(host.kNetwork, asked) || (holder != nullptr && holder->app->process() != app.process());
+    const Status status = anothers ? Status::in_use : pair_status(host, remote, asked);
+    if (status != Status::ok) return tl::unexpected(status);
+    return asked;
+  }
+  constexpr SocketRange kDynamic = facts(Host<E>::kNetwork).dynamic_sockets;
+  for (std::uint32_t tries = 0; tries < kDynamic.size(); ++tries) {
+    const auto socket = static_cast<std::uint16_t>(kDynamic.first + host.next_dynamic_socket++ % kDynamic.size());
+    if (!host.has_port(socket) && pair_status(host, remote, socket) == Status::ok) return socket;
+  }
+  return tl::unexpected(Status::again);
+}
+
+template <class E>
+[[nodiscard]] Status try_connect(Host<E>& host, AppWorker& app, const Command& command, const Options& options) {
+  if (!host.station().up) return Status::network_down;
+  const Address remote = destination_of(host, command);
+  const auto socket = choose_socket(host, app, remote, static_cast<std::uint16_t>(options.local_socket));
+  if (!socket) return socket.error();
+
+  const std::uint16_t given_id = options.given.what == Given::everything ? options.given.local_id : 0;
+  auto* entry = host.table.create(host.key_for(remote, *socket), host.now(), given_id);
+  if (entry == nullptr) return Status::again;
+  Session& session = *entry;
+  if ((E::kKeying == Keying::socket_pair && !host.table.add_to_index(session)) ||
+      !host.bind(session, app, options.receive_window)) {
+    host.destroy(*entry);
+    return Status::again;
+  }
+  take_up(session, command, options);
+  host.tell_place(session, {.kind = EventKind::placed, .tag = session.tag});
+  open(host, entry->state(), Opening{remote, *socket, session.id}, options);
+  return Status::ok;
+}
+
+template <class E>
+void start_connection(Host<E>& host, AppWorker& app, const Command& command, const Options& options) {
+  const Status status = try_connect(host, app, command, options);
+  if (status == Status::ok) return;
+  const EventKind kind = status == Status::again ? EventKind::elsewhere : EventKind::closed;
+  app.post({.kind = kind, .status = status, .tag = Tag{command.value}});
+}
+
+}  // namespace triplane
