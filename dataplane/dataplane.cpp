@@ -6,6 +6,7 @@
 #include <set>
 
 #include "dataplane/port/eal.hpp"
+#include "dataplane/worker/requests/reports.hpp"
 #include "mempool/numa.hpp"
 
 namespace triplane {
@@ -95,19 +96,19 @@ void Dataplane::on_each_worker(const std::function<void(Loop&)>& call) {
 
 std::vector<WorkerSnapshot> Dataplane::snapshots() {
   std::vector<WorkerSnapshot> all(workers_.size());
-  for (std::size_t i = 0; i < all.size(); ++i) workers_[i].call([&](Loop& loop) { loop.take_snapshot(all[i]); });
+  for (std::size_t i = 0; i < all.size(); ++i) workers_[i].call([&](Loop& loop) { take_snapshot(loop, all[i]); });
   return all;
 }
 
 std::vector<SessionRecord> Dataplane::sessions(Protocol protocol) {
   std::vector<SessionRecord> all;
   std::vector<SessionRecord> slice;
-  slice.reserve(Loop::kListSlice);
+  slice.reserve(kListSlice);
   for (Worker& worker : workers_) {
     std::uint32_t next = 0;
     do {
       slice.clear();
-      worker.call([&](Loop& loop) { next = loop.list_sessions(protocol, next, slice); });
+      worker.call([&](Loop& loop) { next = triplane::list_sessions(loop, protocol, next, slice); });
       all.insert(all.end(), slice.begin(), slice.end());
     } while (next != 0);
   }

@@ -4,6 +4,8 @@
 
 #include <fstream>
 
+#include "dataplane/worker/requests/apps.hpp"
+
 namespace triplane {
 namespace {
 
@@ -16,8 +18,9 @@ std::string process_name(int process) {
 }  // namespace
 
 const char* AttachedApp::offence() const {
-  const auto app_worker = std::ranges::find(app_workers, AppWorker::Life::expelled, &AppWorker::life);
-  return app_worker != app_workers.end() ? app_worker->offence() : nullptr;
+  const auto app_worker = std::ranges::find_if(
+      app_workers, [](const AppWorker& each) { return each.attachment.life() == Attachment::Life::expelled; });
+  return app_worker != app_workers.end() ? app_worker->attachment.offence() : nullptr;
 }
 
 Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t buffers, std::uint32_t home,
@@ -52,13 +55,13 @@ Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t 
   apps_.splice(apps_.end(), made);
   AttachedApp& app = apps_.back();
   for (std::size_t i = 0; i < workers.size(); ++i)
-    workers[i].call([&](Loop& loop) { loop.add_app(app.app_workers[i]); });
+    workers[i].call([&](Loop& loop) { add_app(loop, app.app_workers[i]); });
   return &app;
 }
 
 void Apps::retire(AttachedApp& app, Duration linger) {
   for (std::size_t i = 0; i < app.app_workers.size(); ++i) {
-    dataplane_.workers()[i].call([&](Loop& loop) { loop.retire_app(app.app_workers[i], linger); });
+    dataplane_.workers()[i].call([&](Loop& loop) { retire_app(loop, app.app_workers[i], linger); });
   }
 }
 
@@ -78,7 +81,7 @@ void Apps::end_lingering() {
 }
 
 void Apps::reap() {
-  const auto gone = [](const AppWorker& app_worker) { return app_worker.life() == AppWorker::Life::gone; };
+  const auto gone = [](const AppWorker& app_worker) { return app_worker.attachment.life() == Attachment::Life::gone; };
   apps_.remove_if([&](const AttachedApp& app) { return app.detached && std::ranges::all_of(app.app_workers, gone); });
 }
 

@@ -1,5 +1,7 @@
 #include "control/daemon/client.hpp"
 
+#include "dataplane/worker/requests/reports.hpp"
+
 namespace triplane {
 namespace {
 
@@ -117,8 +119,8 @@ Result<Reply> Client::status(const Request& request) {
   if (request.worker >= app_->app_workers.size()) return tl::unexpected(Status::invalid);
   std::optional<SessionRecord> record;
   services_.dataplane.workers()[request.worker].call([&](Loop& loop) {
-    record = loop.find_session(app_->app_workers[request.worker],
-                               {request.address.protocol, request.number, request.generation});
+    record = find_session(loop, app_->app_workers[request.worker],
+                          {request.address.protocol, request.number, request.generation});
   });
   if (!record) return tl::unexpected(Status::bad_handle);
   return Reply{.session = *record};

@@ -1,5 +1,7 @@
 #include "control/daemon/daemon.hpp"
 
+#include "dataplane/worker/requests/apps.hpp"
+
 namespace triplane {
 namespace {
 
@@ -76,7 +78,7 @@ void Daemon::shut_down() {
   const Instant deadline = control_now() + kFarewells;
   for (unsigned ended = 1; (ended != 0 || !apps_.all().empty()) && control_now() < deadline;) {
     ended = 0;
-    dataplane_.on_each_worker([&](Loop& loop) { ended += loop.abandon_shared_sessions(); });
+    dataplane_.on_each_worker([&](Loop& loop) { ended += abandon_shared_sessions(loop); });
     turn(ended != 0 ? 0ms : 5ms);
   }
   // Two more passes on every worker take the last frames through any relay to the port.

@@ -51,7 +51,7 @@ Result<Address> Endpoints::open(AttachedApp& app, const Address& address, Endpoi
   sockets_[local].push_back({&app, settings.index, {}});
   bool opened = true;
   for (std::size_t i = 0; i < app.app_workers.size(); ++i) {
-    dataplane_.workers()[i].call([&](Loop& loop) { opened &= loop.open_endpoint(app.app_workers[i], settings); });
+    dataplane_.workers()[i].call([&](Loop& /*loop*/) { opened &= open_endpoint(app.app_workers[i], settings); });
   }
   if (!opened) {
     close(app, settings.index);
@@ -67,7 +67,7 @@ void Endpoints::share_out(const Holders& holders) {
     const auto at_home = std::ranges::find(holders, worker, [](const Holder& each) { return each.app->home; });
     const Holder& holder = at_home != holders.end() ? *at_home : holders.front();
     dataplane_.workers()[worker].call(
-        [&](Loop& loop) { loop.route_to_endpoint(holder.app->app_workers[worker], holder.index); });
+        [&](Loop& loop) { route_to_endpoint(loop, holder.app->app_workers[worker], holder.index); });
   }
 }
 
@@ -93,7 +93,7 @@ Status Endpoints::close(AttachedApp& app, std::uint32_t index) {
     share_out(holders);
   }
   for (std::size_t i = 0; i < app.app_workers.size(); ++i) {
-    dataplane_.workers()[i].call([&](Loop& loop) { loop.close_endpoint(app.app_workers[i], index); });
+    dataplane_.workers()[i].call([&](Loop& loop) { close_endpoint(loop, app.app_workers[i], index); });
   }
   return Status::ok;
 }

@@ -3,6 +3,7 @@
 
 #include "control/daemon/apps.hpp"
 #include "control/daemon/networks.hpp"
+#include "dataplane/worker/requests/apps.hpp"
 
 namespace triplane {
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "control/daemon/event_loop.hpp"
+#include "dataplane/worker/requests/network.hpp"
 #include "protocols/common/address_text.hpp"
 
 namespace triplane {
@@ -39,7 +40,7 @@ void NetworkControl::skip_start_up() {
 Instant NetworkControl::tick() {
   const Instant next = node_->tick();
   if (std::exchange(routes_changed_, false))
-    dataplane_.on_each_worker([this](Loop& loop) { loop.forget_routes(network_); });
+    dataplane_.on_each_worker([this](Loop& loop) { forget_routes(loop, network_); });
   send_frames();
   send_answers();
   return next - ahead_;
@@ -47,7 +48,8 @@ Instant NetworkControl::tick() {
 
 void NetworkControl::send_frames() {
   auto frames = std::exchange(frames_, {});
-  in_slices(dataplane_.workers().front(), std::span(frames), [](Loop& loop, Bytes frame) { loop.transmit(frame); });
+  in_slices(dataplane_.workers().front(), std::span(frames),
+            [](Loop& loop, Bytes frame) { triplane::transmit(loop, frame); });
 }
 
 void NetworkControl::send_answers() {
@@ -56,7 +58,7 @@ void NetworkControl::send_answers() {
   for (auto first = answers.begin(); first != answers.end();) {
     const auto last = std::ranges::upper_bound(first, answers.end(), first->worker, {}, &Question::worker);
     in_slices(dataplane_.workers()[first->worker], std::span(first, last),
-              [](Loop& loop, const Question& question) { loop.answer_route(question.note, question.answer); });
+              [](Loop& loop, const Question& question) { answer_route(loop, question.note, question.answer); });
     first = last;
   }
 }
@@ -86,7 +88,7 @@ void NetworkControl::station_changed(const Station& station) {
     log_(Severity::info, fmt::format("{} address {}", name_of(network_), to_string(network_, station.address)));
   }
   station_ = station;
-  dataplane_.on_each_worker([this](Loop& loop) { loop.set_station(network_, station_); });
+  dataplane_.on_each_worker([this](Loop& loop) { set_station(loop, network_, station_); });
 }
 
 RequestId NetworkControl::expect(Requester requester) {

@@ -15,6 +15,9 @@ struct Context {
       : now(start),
         worker(settings.index),
         steering(settings.steering),
+        mac(settings.port->mac()),
+        vlan(settings.port->vlan()),
+        rings(settings.handoff->workers[worker]),
         io(*settings.port, *settings.handoff, worker, settings.pool, counters),
         outbox(*settings.handoff, worker),
         wheel(tick_at(start)) {}
@@ -33,7 +36,7 @@ struct Context {
 
   // Null if the app has no room.
   [[gnu::always_inline]] Event* lend(RxQuota& quota, EventKind kind, Bytes payload) {
-    Event* event = quota.room() == 0 ? nullptr : quota.app->lend(quota, kind, payload);
+    Event* event = quota.room() == 0 ? nullptr : quota.app->rx.lend(quota, kind, payload);
     if (event == nullptr) [[unlikely]]
       return nullptr;
     ++counters[Counter::messages_delivered];
@@ -57,12 +60,16 @@ struct Context {
 
   void finish_send(Send& send, Status status) {
     ++counters[status == Status::ok ? Counter::sends_completed : Counter::sends_failed];
-    send.app->finish_send(send, status);
+    send.owner->finish(send, status);
   }
 
   Instant now;
   std::uint32_t worker;
   Steering steering;
+  Mac mac;
+  std::uint16_t vlan;
+  WorkerRings& rings;
+  std::vector<AppWorker*> apps;
   std::array<Station, kNetworks.size()> stations;
   Counters counters;
   PacketIo io;

@@ -1,6 +1,7 @@
 // What a worker does when a pass finds nothing: spin while work keeps coming, and sleep once it does not.
 #pragma once
 
+#include "dataplane/handoff/rings.hpp"
 #include "dataplane/port/port.hpp"
 #include "dataplane/worker/loop.hpp"
 

@@ -3,7 +3,7 @@
 
 #include <tuple>
 
-#include "dataplane/worker/stages/rx_batch.hpp"
+#include "dataplane/worker/rx/rx_batch.hpp"
 #include "protocols/appletalk/adsp/engine.hpp"
 #include "protocols/appletalk/network.hpp"
 #include "protocols/common/datagram_engine.hpp"

@@ -3,6 +3,7 @@
 #include <rte_mbuf.h>
 
 #include "dataplane/dataplane.hpp"
+#include "dataplane/worker/requests/network.hpp"
 
 namespace triplane::reports {
 
@@ -30,7 +31,7 @@ const capture::Rings& Captures::start(capture::Filter filter) {
   for (std::size_t worker = 0; worker < taps_.size(); ++worker) {
     dataplane_.workers()[worker].call([&](Loop& loop) {
       taps_[worker].outlets.push_back({&rings, filter, capture::Writer(rings.of_workers()[worker])});
-      loop.set_capture_hook(&taps_[worker]);
+      set_capture_hook(loop, &taps_[worker]);
     });
   }
   return rings;
@@ -40,7 +41,7 @@ void Captures::stop(const capture::Rings& rings) {
   for (std::size_t worker = 0; worker < taps_.size(); ++worker) {
     dataplane_.workers()[worker].call([&](Loop& loop) {
       std::erase_if(taps_[worker].outlets, [&](const Outlet& outlet) { return outlet.rings == &rings; });
-      if (taps_[worker].outlets.empty()) loop.set_capture_hook(nullptr);
+      if (taps_[worker].outlets.empty()) set_capture_hook(loop, nullptr);
     });
   }
   rings_.remove_if([&](const capture::Rings& other) { return &other == &rings; });

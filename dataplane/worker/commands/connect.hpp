@@ -15,11 +15,11 @@ template <class E>
 }
 
 // Sets the parts of a session that come with a connect or an accept.
-inline void take_up(Session& session, const Command& command, const Options& options) {
+inline void assign_to_app(Session& session, const Command& command, const Options& options) {
   session.tag = Tag{command.value};
   session.stage = Stage::opening;
   if (options.has(Option::manual_window)) session.grant = std::min<std::uint16_t>(command.code, 0xfffe);
-  session.app->note_reset(session);
+  session.app->show_resets(session);
 }
 
 // Whether this worker can hold a connection from that socket. Status::again means that another worker would own it.
@@ -69,8 +69,8 @@ template <class E>
     host.destroy(*entry);
     return Status::again;
   }
-  take_up(session, command, options);
-  host.tell_place(session, {.kind = EventKind::placed, .tag = session.tag});
+  assign_to_app(session, command, options);
+  host.post_with_place(session, {.kind = EventKind::placed, .tag = session.tag});
   open(host, entry->state(), Opening{remote, *socket, session.id}, options);
   return Status::ok;
 }
@@ -80,7 +80,7 @@ void start_connection(Host<E>& host, AppWorker& app, const Command& command, con
   const Status status = try_connect(host, app, command, options);
   if (status == Status::ok) return;
   const EventKind kind = status == Status::again ? EventKind::elsewhere : EventKind::closed;
-  app.post({.kind = kind, .status = status, .tag = Tag{command.value}});
+  app.events.post({.kind = kind, .status = status, .tag = Tag{command.value}});
 }
 
 }  // namespace triplane

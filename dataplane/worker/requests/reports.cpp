@@ -1,11 +1,12 @@
-// What the loop tells about itself.
+#include "dataplane/worker/requests/reports.hpp"
+
 #include <sched.h>
 
-#include "dataplane/worker/loop.hpp"
-#include "dataplane/worker/stages/commands.hpp"
+#include "dataplane/worker/stages/stages.hpp"
 #include "dataplane/worker/transports.hpp"
 
 namespace triplane {
+
 namespace {
 
 template <class E>
@@ -28,28 +29,25 @@ SessionRecord record_of(Host<E>& host, Session& session) {
 
 }  // namespace
 
-void Loop::take_snapshot(WorkerSnapshot& snapshot) {
+void take_snapshot(Loop& loop, WorkerSnapshot& snapshot) {
   snapshot.cpu = sched_getcpu();
-  snapshot.counters = context_->counters;
-  transports_->for_each([&]<class E>(Host<E>& host) {
+  snapshot.counters = loop.context().counters;
+  loop.transports().for_each([&]<class E>(Host<E>& host) {
     snapshot.tables[index_of(E::kProtocol)] = {host.table.size(), host.table.capacity(), host.held.in_use(),
                                                host.table.node()};
   });
-  for (const AppWorker* app : apps_) {
-    snapshot.apps.push_back({app->id(), app->connections, app->buffers(), app->buffers_lent(), app->buffers_set_aside(),
-                             app->sends_out(), app->events_waiting(), app->node()});
-  }
-  for (ThreadRing<HandoffFrame>& frames : links_.frames_from) {
+  for (const AppWorker* app : loop.context().apps) snapshot.apps.push_back(app->snapshot());
+  for (ThreadRing<HandoffFrame>& frames : loop.context().rings.frames_from) {
     snapshot.handoff_fill = std::max(snapshot.handoff_fill, frames.reader().available());
     snapshot.handoff_capacity = frames.reader().capacity();
   }
 }
 
-std::uint32_t Loop::list_sessions(Protocol protocol, std::uint32_t from, std::vector<SessionRecord>& records) {
+std::uint32_t list_sessions(Loop& loop, Protocol protocol, std::uint32_t from, std::vector<SessionRecord>& records) {
   // Empty places cost a twentieth of what a session does.
   constexpr std::uint32_t kPlaces = 8 * kListSlice;
   std::uint32_t next = 0;
-  transports_->with(protocol, [&](auto& host) {
+  loop.transports().with(protocol, [&](auto& host) {
     const std::uint32_t end = host.table.size() == 0 ? 0 : host.table.high_water();
     const std::size_t full = records.size() + kListSlice;
     std::uint32_t place = from;
@@ -62,10 +60,10 @@ std::uint32_t Loop::list_sessions(Protocol protocol, std::uint32_t from, std::ve
   return next;
 }
 
-std::optional<SessionRecord> Loop::find_session(AppWorker& app, const SessionRef& session) {
-  catch_up(app);
+std::optional<SessionRecord> find_session(Loop& loop, AppWorker& app, const SessionRef& session) {
+  catch_up(loop.transports(), app);
   std::optional<SessionRecord> record;
-  transports_->with(session.protocol, [&](auto& host) {
+  loop.transports().with(session.protocol, [&](auto& host) {
     Session* found = named_session(host, app, session.place, static_cast<std::uint16_t>(session.generation));
     if (found != nullptr) record = record_of(host, *found);
   });

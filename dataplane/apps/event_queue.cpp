@@ -1,0 +1,38 @@
+#include "dataplane/apps/event_queue.hpp"
+
+#include <sys/socket.h>
+
+namespace triplane {
+
+namespace {
+
+// An event for every buffer and every send, and four for every connection, of which each holds two buffers or more.
+std::uint32_t most_events(const QueuePairLayout& layout) { return 3 * layout.buffers + layout.send.total(); }
+
+}  // namespace
+
+EventQueue::EventQueue(QueuePairHeader& header, const QueuePairLayout& layout, int wake_socket, Attachment& attachment)
+    : ring_(header.events.writer()),
+      backlog_(most_events(layout)),
+      app_asleep_(header.app_asleep),
+      attachment_(attachment),
+      wake_socket_(wake_socket) {}
+
+// While there is a backlog the ring has no known room, which keeps events in order.
+Event& EventQueue::claim_late() {
+  if (backlog_.empty() && ring_.has_room()) return ring_.claim();
+  if (backlog_.full()) attachment_.expel("it keeps asking and reads no answers");
+  return attachment_.serving() ? backlog_.push({}) : unread_;
+}
+
+void EventQueue::drain_backlog() {
+  while (!backlog_.empty() && ring_.has_room()) ring_.claim() = backlog_.pop();
+}
+
+// A socket and not an eventfd: an app could make a shared eventfd block, but has no hold on our end of a socket.
+void EventQueue::wake_app() const {
+  const char byte = 0;
+  ::send(wake_socket_, &byte, 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+}
+
+}  // namespace triplane

@@ -1,0 +1,79 @@
+// An app's sends, on a connection or from a port.
+#pragma once
+
+#include <tl/expected.hpp>
+
+#include "dataplane/worker/commands/connect.hpp"
+
+namespace triplane {
+
+template <class E>
+[[gnu::always_inline]] inline void send_on_connection(Host<E>& host, AppWorker& app, const Command& command) {
+  Send* chunk = app.tx.begin(command);
+  if (chunk == nullptr) [[unlikely]]
+    return;
+  Session* session = named_session(host, app, command.target, command.generation);
+  Status status = check_message(E::kProtocol, chunk->size, chunk->type, chunk->attention, chunk->code);
+  if (session == nullptr || session->stage != Stage::open) status = Status::bad_handle;
+  if (status != Status::ok) [[unlikely]]
+    return host.context.finish_send(*chunk, status);
+  send(host, host.state_of(*session), *chunk);
+}
+
+// Opens the session through which ports send to a node.
+template <class E>
+[[nodiscard, gnu::noinline]] tl::expected<Session*, Status> open_shared_session(Host<E>& host, Address remote,
+                                                                                const Options& options) {
+  remote.socket = 0;
+  const PeerKey key = host.key_for(remote, 0);
+  if (!host.station().up) return tl::unexpected(Status::network_down);
+  // The library picked the worker from an address of ours that has changed since.
+  if (host.context.steering.worker_for_key(E::kKeying, key) != host.context.worker)
+    return tl::unexpected(Status::again);
+
+  auto* entry = host.table.create(key, host.now());
+  if (entry == nullptr) return tl::unexpected(Status::limit);
+  host.table.elect(*entry);
+  open(host, entry->state(), Opening{remote, 0, entry->head().id}, options);
+  return entry;
+}
+
+template <class E>
+void send_from_port(Host<E>& host, AppWorker& app, const Command& command, Session* guess) {
+  Send* chunk = app.tx.begin(command);
+  if (chunk == nullptr) return;
+  const Endpoint& port = app.endpoint(command.target % kMaxEndpoints);
+  Status status = check_message(E::kProtocol, chunk->size, chunk->type, chunk->attention, chunk->code);
+  if (!is_destination({command.node, command.network, command.socket, E::kProtocol})) status = Status::bad_address;
+  if (port.app == nullptr || port.protocol != E::kProtocol) status = Status::bad_handle;
+  if (status != Status::ok) return host.context.finish_send(*chunk, status);
+
+  Address remote = destination_of(host, command);
+  Session* session = host.table.elected_for(host.key_for(remote, 0), guess);
+  if (session == nullptr) [[unlikely]] {
+    const auto opened = open_shared_session(host, remote, port.options);
+    if (!opened) return host.context.finish_send(*chunk, opened.error());
+    session = *opened;
+  }
+  chunk->from_socket = port.socket;
+  chunk->to_socket = command.socket;
+  chunk->checksum = port.options.has(Option::checksum);
+  chunk->message_length = port.options.has(Option::message_length);
+  send(host, host.state_of(*session), *chunk);
+}
+
+// Returns a guess at the session through which a port will send, to spare `execute` the look-up.
+template <class E>
+[[gnu::always_inline]] inline Session* prefetch_target(Host<E>& host, const Command& command) {
+  if constexpr (facts(E::kProtocol).connected) {
+    prefetch(host.table.at(command.target));
+    return nullptr;
+  } else {
+    Session* session = host.table.likely_elected_for(host.key_for(command.address(), 0));
+    if (session != nullptr) prefetch_to_read(&session->key);
+    prefetch(session);
+    return session;
+  }
+}
+
+}  // namespace triplane

@@ -1,0 +1,35 @@
+#include "dataplane/worker/requests/network.hpp"
+
+#include "dataplane/worker/transports.hpp"
+
+namespace triplane {
+
+void set_station(Loop& loop, Network network, const Station& station) {
+  loop.context().station(network) = station;
+  forget_routes(loop, network);
+  for (AppWorker* app : loop.context().apps) app->show_station(network, station);
+}
+
+void forget_routes(Loop& loop, Network network) { loop.context().routes(network).clear(); }
+
+void answer_route(Loop& loop, const RouteMessage& question, const std::optional<Route>& route) {
+  if (route) loop.context().routes(question.network).store(question.node, *route, loop.context().now);
+  loop.transports().with(question.session.protocol, [&](auto& host) {
+    Session& session = *host.table.at(question.session.place);
+    if (session.live && session.generation == question.session.generation) give_route(host, session, route);
+  });
+}
+
+void transmit(Loop& loop, Bytes frame) {
+  std::uint8_t* room = loop.context().io.frame();
+  if (room == nullptr || frame.size() > kMaxFrame) {
+    ++loop.context().counters[room == nullptr ? Drop::no_mbuf : Drop::oversize];
+    return;
+  }
+  store_bytes(room, frame);
+  loop.context().io.transmit(frame.size());
+}
+
+void set_capture_hook(Loop& loop, CaptureHook* hook) { loop.context().io.set_capture_hook(hook); }
+
+}  // namespace triplane

@@ -1,0 +1,26 @@
+// Takes back the buffers that apps have released, and tells the engines of the room.
+#include "dataplane/worker/stages/stages.hpp"
+#include "dataplane/worker/transports.hpp"
+
+namespace triplane {
+
+[[gnu::flatten]] unsigned collect_releases(Context& context, Transports& transports) {
+  unsigned work = 0;
+  for (AppWorker* app : context.apps) {
+    if (!app->attachment.serving()) [[unlikely]]
+      continue;
+    work += app->rx.collect_releases([&](RxQuota& quota) {
+      transports.with(quota.protocol, [&]<class E>(Host<E>& host) {
+        if constexpr (facts(E::kProtocol).connected) {
+          auto& session = static_cast<Session&>(quota);
+          if (session.live) on_room(host, host.state_of(session));
+        }
+      });
+    });
+    if (!app->attachment.serving()) [[unlikely]]
+      context.outbox.alert_control();
+  }
+  return work;
+}
+
+}  // namespace triplane
