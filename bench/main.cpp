@@ -12,11 +12,12 @@
 namespace triplane::bench {
 namespace {
 
-struct Choices {
+struct Arguments {
   std::vector<std::string> patterns;
   bool quick = false;
   bool json = false;
   bool list = false;
+  bool counted = false;
   double seconds = 0;
   Remote remote;
 };
@@ -30,35 +31,37 @@ bool is_named(const Row& row, const std::string& pattern) {
   return true;
 }
 
-Rows chosen_rows(const Choices& choices) {
+Rows chosen_rows(const Arguments& given) {
   Rows rows;
-  for (const auto add : {add_throughput, add_round_trips, add_churn, add_bulk, add_steering, add_scale}) add(rows);
-  if (choices.quick) std::erase_if(rows, [](const Row& row) { return !row.quick; });
-  for (const std::string& pattern : choices.patterns) {
+  for (const auto add : {add_throughput, add_two_nodes, add_round_trips, add_churn, add_bulk, add_steering, add_scale})
+    add(rows);
+  if (given.quick) std::erase_if(rows, [](const Row& row) { return !row.quick; });
+  if (given.counted) std::erase_if(rows, [](const Row& row) { return !row.count; });
+  for (const std::string& pattern : given.patterns) {
     if (std::ranges::none_of(rows, [&](const Row& row) { return is_named(row, pattern); })) {
       throw std::invalid_argument(fmt::format("no row matches '{}'; see --list", pattern));
     }
   }
   std::erase_if(rows, [&](const Row& row) {
-    return !choices.patterns.empty() &&
-           std::ranges::none_of(choices.patterns, [&](const std::string& pattern) { return is_named(row, pattern); });
+    return !given.patterns.empty() &&
+           std::ranges::none_of(given.patterns, [&](const std::string& pattern) { return is_named(row, pattern); });
   });
   return rows;
 }
 
-int run_rows(const Choices& choices) {
-  const Rows rows = chosen_rows(choices);
-  if (choices.list) {
+int run_rows(const Arguments& given) {
+  const Rows rows = chosen_rows(given);
+  if (given.list) {
     for (const Row& row : rows) fmt::print("{}\n", row.name);
     return 0;
   }
   const Eal eal({.memory = 2 * Dataplane::memory_needed({}, {})});
-  Report report(choices.json, "net_ring, which is virtual and says nothing certain about a NIC");
+  Report report(given.json, "net_ring, which is virtual and says nothing certain about a NIC");
   bool failed = false;
   for (const Row& row : rows) {
-    const Seconds length = choices.seconds != 0 ? Seconds(choices.seconds) : row.length * (choices.quick ? 0.5 : 1);
+    const Seconds length = given.seconds != 0 ? Seconds(given.seconds) : row.length * (given.quick ? 0.5 : 1);
     try {
-      report.add(row.table, row.measure(length));
+      report.add(row.table, given.counted ? row.count() : row.measure(length));
     } catch (const std::exception& error) {
       fmt::print(stderr, "triplane-bench: {}: {}\n", row.name, printable(error.what()));
       failed = true;
@@ -68,9 +71,9 @@ int run_rows(const Choices& choices) {
   return failed || report.has_errors() ? 1 : 0;
 }
 
-int run_remote(const Choices& choices) {
-  const Figures figures = measure_remote(choices.remote, Seconds(choices.seconds != 0 ? choices.seconds : 10));
-  Report report(choices.json, "the running daemon's");
+int run_remote(const Arguments& given) {
+  const Figures figures = measure_remote(given.remote, Seconds(given.seconds != 0 ? given.seconds : 10));
+  Report report(given.json, "the running daemon's");
   report.add("remote", figures);
   report.finish();
   return report.has_errors() ? 1 : 0;
@@ -93,16 +96,17 @@ CLI::Option* declare_remote(CLI::App& parser, Remote& remote) {
 }
 
 int run(int count, char** arguments) {
-  Choices choices;
+  Arguments given;
   CLI::App parser("Measures Triplane on a virtual link in this process. It needs two idle cores, and no root.",
                   "triplane-bench");
   parser.set_version_flag("--version", "triplane-bench " TRIPLANE_VERSION);
-  parser.add_option("ROWS", choices.patterns, "Only the rows with all of these words, such as worker/spx or scale");
-  parser.add_flag("--quick", choices.quick, "Only the main throughput rows, in under 45 seconds");
-  parser.add_flag("--json", choices.json, "Print JSON");
-  parser.add_flag("--list", choices.list, "Print the names of the rows, and measure nothing");
-  parser.add_option("--seconds", choices.seconds, "How long to measure each row")->check(CLI::Range(0.001, 1e6));
-  const CLI::Option* peer = declare_remote(parser, choices.remote)->excludes("ROWS", "--quick", "--list");
+  parser.add_option("ROWS", given.patterns, "Only the rows with all of these words, such as worker/spx or scale");
+  parser.add_flag("--quick", given.quick, "Only the main throughput rows, in under 45 seconds");
+  parser.add_flag("--json", given.json, "Print JSON");
+  parser.add_flag("--list", given.list, "Print the names of the rows, and measure nothing");
+  parser.add_flag("--counted", given.counted, "Run a fixed number of messages in virtual time, for callgrind");
+  parser.add_option("--seconds", given.seconds, "How long to measure each row")->check(CLI::Range(0.001, 1e6));
+  const CLI::Option* peer = declare_remote(parser, given.remote)->excludes("ROWS", "--quick", "--list");
   try {
     parser.parse(count, arguments);
   } catch (const CLI::Success& request) {
@@ -110,7 +114,7 @@ int run(int count, char** arguments) {
   } catch (const CLI::ParseError& error) {
     throw std::invalid_argument(fmt::format("{}; see --help", error.what()));
   }
-  return *peer ? run_remote(choices) : run_rows(choices);
+  return *peer ? run_remote(given) : run_rows(given);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@ measuring_deps = [daemon_dep, triplane_dep]
 measuring_dep = declare_dependency(
   link_with: static_library(
     'measuring',
+    'driver/app_pair.cpp',
     'driver/client.cpp',
     'driver/cores.cpp',
     'driver/peers.cpp',
@@ -15,6 +16,7 @@ measuring_dep = declare_dependency(
     'rows/scale.cpp',
     'rows/steering.cpp',
     'rows/throughput.cpp',
+    'rows/two_nodes.cpp',
     dependencies: measuring_deps,
   ),
   dependencies: measuring_deps,

@@ -31,6 +31,12 @@ std::string cell_text(const Field& field) {
   return std::visit([](auto value) { return fmt::to_string(value); }, field.value);
 }
 
+// The array "rows" holds a table for each set-up.
+std::string title_of(std::string_view table, const Figures& figures) {
+  if (figures.front().name != "setup") return std::string(table);
+  return table == "rows" ? cell_text(figures.front()) : fmt::format("{}, {}", table, cell_text(figures.front()));
+}
+
 nlohmann::ordered_json json_of(const Figures& figures) {
   nlohmann::ordered_json object;
   for (const Field& field : figures) {
@@ -62,8 +68,9 @@ void Report::add(std::string_view table, const Figures& figures) {
     line += fmt::format("{:>{}} ", cell_text(field), width);
   }
   if (as_json_) return;
-  if (heading != heading_) fmt::print("\n{}\n{}\n", table == "rows" ? "throughput" : table, heading);
-  heading_ = heading;
+  std::string title = title_of(table, figures);
+  if (title != title_) fmt::print("\n{}\n{}\n", title, heading);
+  title_ = std::move(title);
   fmt::print("{}\n", line);
   std::fflush(stdout);
 }

@@ -19,7 +19,7 @@ class Report {
   bool as_json_;
   bool has_errors_ = false;
   Figures machine_;
-  std::string heading_;
+  std::string title_;
   std::vector<std::pair<std::string_view, Figures>> results_;
 };
 

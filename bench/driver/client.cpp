@@ -2,13 +2,13 @@
 
 namespace triplane::bench {
 
-Client::Client(tp::App& app, const ClientLoad& calls) : app_(app), calls_(calls), streams_(calls.connections) {
+Client::Client(tp::App& app, const ClientLoad& load) : app_(app), load_(load), streams_(load.connections) {
   for (Stream& stream : streams_) {
-    if (calls.to.protocol == TP_IPC) {
-      stream.handle = ports_.emplace_back(app.listen({.protocol = TP_IPC}, calls.options)).get();
+    if (load.to.protocol == TP_IPC) {
+      stream.handle = ports_.emplace_back(app.listen({.protocol = TP_IPC}, load.options)).get();
       ++open_;
     } else {
-      stream.handle = app.connect(calls.to, calls.options);
+      stream.handle = app.connect(load.to, load.options);
     }
     app.set_context(stream.handle, &stream);
   }
@@ -38,12 +38,12 @@ void Client::take(const tp::Event& event) {
   Stream& stream = *static_cast<Stream*>(event.context);
   if (event.kind == TP_EVENT_SENT) {
     tp::check(event.error);
-    ++tally_.acknowledged;
-    calls_.echoed ? fill(stream) : finish_message(stream);
-  } else if (event.kind == TP_EVENT_DATA && calls_.echoed) {
-    const std::uint64_t before = tally_.received;
-    check_event(event, stream.checker, index_of(stream), calls_.payload, tally_);
-    if (tally_.received != before) finish_message(stream);
+    ++totals_.acknowledged;
+    load_.echoed ? fill(stream) : finish_message(stream);
+  } else if (event.kind == TP_EVENT_DATA && load_.echoed) {
+    const std::uint64_t before = totals_.received;
+    check_event(event, stream.checker, index_of(stream), load_.payload, totals_);
+    if (totals_.received != before) finish_message(stream);
   } else if (event.kind == TP_EVENT_CONNECTED) {
     ++open_;
   } else if (event.kind == TP_EVENT_CLOSED) {
@@ -53,7 +53,7 @@ void Client::take(const tp::Event& event) {
 }
 
 void Client::finish_message(Stream& stream) {
-  if (index_of(stream) == 0 && calls_.in_flight == 1 && round_trips_.size() < 1'000'000) {
+  if (index_of(stream) == 0 && load_.in_flight == 1 && round_trips_.size() < 1'000'000) {
     round_trips_.push_back(since_sent_.elapsed().count() * 1e6);
   }
   --stream.in_flight;
@@ -62,12 +62,12 @@ void Client::finish_message(Stream& stream) {
 
 void Client::fill(Stream& stream) {
   const std::uint32_t index = index_of(stream);
-  for (; sending_ && stream.in_flight < calls_.in_flight; ++stream.in_flight) {
-    const tp_message message{.length = calls_.payload, .to = calls_.to};
+  for (; sending_ && stream.in_flight < load_.in_flight; ++stream.in_flight) {
+    const tp_message message{.length = load_.payload, .to = load_.to};
     if (!send_content(app_, stream.handle, message, Content(index, stream.messages_sent))) return;
-    if (index == 0 && calls_.in_flight == 1) since_sent_ = {};
+    if (index == 0 && load_.in_flight == 1) since_sent_ = {};
     ++stream.messages_sent;
-    ++tally_.sent;
+    ++totals_.sent;
   }
 }
 

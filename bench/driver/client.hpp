@@ -23,7 +23,7 @@ struct ClientLoad {
 
 class Client {
  public:
-  Client(tp::App& app, const ClientLoad& calls);
+  Client(tp::App& app, const ClientLoad& load);
 
   // Handles one batch of events. Throws if a connection ends unasked.
   void poll(tp::Timeout timeout = {});
@@ -33,9 +33,9 @@ class Client {
 
   [[nodiscard]] bool all_open() const { return open_ == streams_.size(); }
   [[nodiscard]] bool all_closed() const { return open_ == 0; }
-  [[nodiscard]] bool all_done() const { return done() == tally_.sent && tally_.acknowledged == tally_.sent; }
-  [[nodiscard]] std::uint64_t done() const { return calls_.echoed ? tally_.received : tally_.acknowledged; }
-  [[nodiscard]] const Totals& tally() const { return tally_; }
+  [[nodiscard]] bool all_done() const { return done() == totals_.sent && totals_.acknowledged == totals_.sent; }
+  [[nodiscard]] std::uint64_t done() const { return load_.echoed ? totals_.received : totals_.acknowledged; }
+  [[nodiscard]] const Totals& totals() const { return totals_; }
   // In microseconds, of the first connection's first million messages, if it has one in flight.
   [[nodiscard]] const Series& round_trips() const { return round_trips_; }
 
@@ -53,13 +53,13 @@ class Client {
   [[nodiscard]] std::uint32_t index_of(const Stream& stream) const;
 
   tp::App& app_;
-  ClientLoad calls_;
+  ClientLoad load_;
   std::vector<Stream> streams_;
   std::vector<tp::Listener> ports_;
   std::size_t open_ = 0;
   bool sending_ = false;
   bool closing_ = false;
-  Totals tally_;
+  Totals totals_;
   Stopwatch since_sent_;
   Series round_trips_;
 };

@@ -7,7 +7,7 @@
 
 namespace triplane::bench {
 
-// Sixteen-bit sequence numbers are kept in the high flow, so that all four transports wrap alike.
+// Sixteen-bit sequence numbers are kept in the high half, so that all four transports wrap alike.
 using Number = Serial<32>;
 inline constexpr std::int32_t kOnePacket = 1 << 16;
 
@@ -18,7 +18,7 @@ inline void store_number(std::uint8_t* at, Number number) {
 
 enum class Kind : std::uint8_t { open, confirm, data, ack, close };
 
-// A peer's flow of a connection.
+// A peer's half of a connection.
 struct Flow {
   std::uint32_t index = 0;
   Number next;

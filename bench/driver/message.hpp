@@ -67,6 +67,7 @@ class Checker {
     return right;
   }
 
+  [[nodiscard]] std::uint32_t messages() const { return number_; }
   [[nodiscard]] std::size_t offset() const { return offset_; }
 
  private:

@@ -2,7 +2,8 @@
 
 namespace triplane::bench {
 
-Peers::Peers(const Workload& workload, Mac node) : node_(node), payload_(workload.payload) {
+Peers::Peers(const Workload& workload, Mac node)
+    : node_(node), payload_(workload.payload), loss_percent_(workload.loss_percent) {
   peers_.reserve(workload.connections);
   for (std::uint32_t index = 0; index < workload.connections; ++index) {
     peers_.push_back({.flow = {.index = index}, .protocol = workload.protocol_of(index)});
@@ -10,29 +11,43 @@ Peers::Peers(const Workload& workload, Mac node) : node_(node), payload_(workloa
 }
 
 template <class Codec>
-void Peers::say(VirtualNic& nic, const Peer& peer, Kind kind) const {
+void Peers::send_control(VirtualNic& nic, const Peer& peer, Kind kind) const {
   nic.transmit([&](std::uint8_t* frame) { return Codec::write(frame, node_, peer.flow, kind, 0); });
 }
 
 template <class Codec>
-[[gnu::flatten]] void Peers::send_message(VirtualNic& nic, Peer& peer) {
+void Peers::write_message(VirtualNic& nic, const Peer& peer) {
+  if (loses()) return;
   nic.transmit([&](std::uint8_t* frame) {
-    Content(peer.flow.index, peer.messages_sent++).write(frame + Codec::kPayload, payload_);
+    Content(peer.flow.index, peer.messages_sent).write(frame + Codec::kPayload, payload_);
     return Codec::write(frame, node_, peer.flow, Kind::data, payload_);
   });
-  peer.flow.next += Codec::span(payload_, true);
-  peer.stage = Stage::awaiting_ack;
-  ++tally_.sent;
 }
 
-unsigned Peers::call(VirtualNic& nic, Indices client) {
+template <class Codec>
+void Peers::repeat_message(VirtualNic& nic, Peer peer) {
+  --peer.messages_sent;
+  peer.flow.next += -Codec::span(payload_, true);
+  write_message<Codec>(nic, peer);
+}
+
+template <class Codec>
+[[gnu::flatten]] void Peers::send_message(VirtualNic& nic, Peer& peer) {
+  write_message<Codec>(nic, peer);
+  ++peer.messages_sent;
+  peer.flow.next += Codec::span(payload_, true);
+  peer.stage = Stage::awaiting_ack;
+  ++totals_.sent;
+}
+
+unsigned Peers::call(VirtualNic& nic, Indices callers) {
   unsigned count = 0;
-  for (const std::uint32_t index : client) {
+  for (const std::uint32_t index : callers) {
     Peer& peer = peers_[index];
     if (peer.stage != Stage::closed) continue;
     with_codec(peer.protocol, [&]<class Codec>(Codec) {
       peer.flow = {.index = index, .next = Codec::kFirstSent, .expected = Codec::kFirstExpected};
-      say<Codec>(nic, peer, Kind::open);
+      send_control<Codec>(nic, peer, Kind::open);
     });
     peer.stage = Stage::calling;
     ++count;
@@ -47,8 +62,18 @@ void Peers::send(VirtualNic& nic, Indices senders) {
     with_codec(peer.protocol, [&]<class Codec>(Codec) {
       if (peer.stage == Stage::open && peer.limit - peer.flow.next >= Codec::span(payload_, false)) {
         send_message<Codec>(nic, peer);
+      } else if (peer.stage == Stage::awaiting_ack && loss_percent_ != 0) {
+        repeat_message<Codec>(nic, peer);
       }
     });
+  }
+  nic.flush();
+}
+
+void Peers::resend(VirtualNic& nic) {
+  for (const Peer& peer : peers_) {
+    if (peer.stage != Stage::awaiting_ack) continue;
+    with_codec(peer.protocol, [&]<class Codec>(Codec) { repeat_message<Codec>(nic, peer); });
   }
   nic.flush();
 }
@@ -64,7 +89,7 @@ void Peers::keep_alive(VirtualNic& nic, Indices senders) {
   for (const std::uint32_t index : senders) {
     const Peer& peer = peers_[index];
     if (facts(peer.protocol).network != Network::vines || peer.stage != Stage::open) continue;
-    with_codec(peer.protocol, [&]<class Codec>(Codec) { say<Codec>(nic, peer, Kind::ack); });
+    with_codec(peer.protocol, [&]<class Codec>(Codec) { send_control<Codec>(nic, peer, Kind::ack); });
   }
   nic.flush();
 }
@@ -82,8 +107,8 @@ unsigned Peers::for_each_heard(VirtualNic& nic, Hear hear) {
 }
 
 inline void Peers::check(Peer& peer, const Decoded& heard) {
-  if (!peer.checker.accept(peer.flow.index, payload_, heard.payload, heard.ends_message)) ++tally_.errors;
-  if (heard.ends_message) ++tally_.received;
+  if (!peer.checker.accept(peer.flow.index, payload_, heard.payload, heard.ends_message)) ++totals_.errors;
+  if (heard.ends_message) ++totals_.received;
 }
 
 template <class Codec>
@@ -92,30 +117,31 @@ void Peers::hear(VirtualNic& nic, Peer& peer, const Decoded& heard) {
     peer.flow.node_id = heard.source_id;
     peer.stage = Stage::open;
     ++opened_;
-    say<Codec>(nic, peer, Kind::confirm);
+    send_control<Codec>(nic, peer, Kind::confirm);
   }
   // What a connection says after its end, such as a repeat of its goodbye, may meet the peer's next one.
   if (heard.source_id != peer.flow.node_id || peer.stage == Stage::closed) return;
   if (heard.kind == Kind::close) [[unlikely]] {
-    if (heard.wants_answer) say<Codec>(nic, peer, Kind::close);
+    if (heard.wants_answer) send_control<Codec>(nic, peer, Kind::close);
     peer.stage = Stage::closed;
     ++closed_;
     return;
   }
+  if (peer.stage == Stage::awaiting_ack && loses()) return;
   peer.limit = heard.limit;
   if (peer.stage == Stage::awaiting_ack && heard.expected == peer.flow.next) {
     peer.stage = Stage::open;
-    ++tally_.acknowledged;
+    ++totals_.acknowledged;
   }
   if (heard.kind == Kind::data) {
     // This link loses nothing, but the node rightly sends again when the driver is kept off its core.
-    if (heard.sequence > peer.flow.expected) ++tally_.errors;
+    if (heard.sequence > peer.flow.expected) ++totals_.errors;
     if (heard.sequence == peer.flow.expected) {
       check(peer, heard);
       peer.flow.expected += Codec::span(heard.payload.size(), heard.ends_message);
     }
   }
-  if (heard.kind == Kind::data || heard.wants_answer) say<Codec>(nic, peer, Kind::ack);
+  if (heard.kind == Kind::data || heard.wants_answer) send_control<Codec>(nic, peer, Kind::ack);
 }
 
 [[gnu::flatten]] unsigned Peers::listen(VirtualNic& nic) {
@@ -129,7 +155,7 @@ void Peers::hear(VirtualNic& nic, Peer& peer, const Decoded& heard) {
   return for_each_heard(nic, [this](auto /*codec*/, Peer& peer, const Decoded& heard) {
     if (heard.kind != Kind::data) return;
     check(peer, heard);
-    ++tally_.acknowledged;
+    ++totals_.acknowledged;
   });
 }
 

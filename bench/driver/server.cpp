@@ -37,9 +37,9 @@ std::size_t Server::poll() {
       take_data(event);
     } else if (event.kind == TP_EVENT_SENT) {
       ends_[event.tag].in_flight = false;
-      ++(event.error == TP_OK ? tally_.acknowledged : tally_.errors);
+      ++(event.error == TP_OK ? totals_.acknowledged : totals_.errors);
     } else {
-      take_news(event);
+      take_connection_event(event);
     }
   }
   return events.size();
@@ -53,10 +53,10 @@ inline void Server::take_data(const tp::Event& event) {
     ++opened_;
     return;
   }
-  check_event(event, end.checker, static_cast<std::uint32_t>(&end - ends_.data()), payload_, tally_);
+  check_event(event, end.checker, static_cast<std::uint32_t>(&end - ends_.data()), payload_, totals_);
 }
 
-void Server::take_news(const tp::Event& event) {
+void Server::take_connection_event(const tp::Event& event) {
   app_.batch();
   if (event.kind == TP_EVENT_REQUEST) {
     End& end = ends_.at(peer_index(event.peer));
@@ -68,7 +68,7 @@ void Server::take_news(const tp::Event& event) {
     if (close_on_connect_) app_.close(event.handle);
   } else if (event.kind == TP_EVENT_CLOSED) {
     ++closed_;
-    if (!close_on_connect_ || event.error != TP_OK) ++tally_.errors;
+    if (!close_on_connect_ || event.error != TP_OK) ++totals_.errors;
   }
 }
 
@@ -82,7 +82,7 @@ void Server::send(std::span<const std::uint32_t> receivers) {
     if (!send_content(app_, end.handle, message, Content(index, end.messages_sent))) break;
     end.in_flight = true;
     ++end.messages_sent;
-    ++tally_.sent;
+    ++totals_.sent;
   }
   app_.flush();
 }
@@ -100,7 +100,7 @@ bool send_content(tp::App& app, tp::Handle handle, tp_message message, Content c
   message.flags = TP_END_OF_MESSAGE;
   void* room = nullptr;
   const int reserved = tp_reserve(app.get(), handle, &message, &room);
-  // The event that says why a connection has ended is on its way.
+  // The event that says why a connection has ended is on its direction.
   if (reserved == TP_E_AGAIN || reserved == TP_E_BAD_HANDLE) return false;
   tp::check(reserved);
   content.write(static_cast<std::uint8_t*>(room), message.length);

@@ -18,7 +18,7 @@ class Server {
   void send(std::span<const std::uint32_t> receivers);
   void close_on_connect() { close_on_connect_ = true; }
 
-  [[nodiscard]] const Totals& tally() const { return tally_; }
+  [[nodiscard]] const Totals& totals() const { return totals_; }
   [[nodiscard]] std::uint64_t opened() const { return opened_; }
   [[nodiscard]] std::uint64_t closed() const { return closed_; }
   // The peers that have connected to this app.
@@ -34,14 +34,14 @@ class Server {
   };
 
   void take_data(const tp::Event& event);
-  void take_news(const tp::Event& event);
+  void take_connection_event(const tp::Event& event);
 
   tp::App app_;
   std::vector<tp::Listener> listeners_;
   std::vector<End> ends_;
   std::uint32_t payload_;
   bool close_on_connect_ = false;
-  Totals tally_;
+  Totals totals_;
   std::uint64_t opened_ = 0;
   std::uint64_t closed_ = 0;
 };
@@ -51,10 +51,11 @@ bool send_content(tp::App& app, tp::Handle handle, tp_message message, Content c
 
 // Gives the data of an event to its stream's checker, and counts it.
 inline void check_event(const tp::Event& event, Checker& checker, std::uint32_t stream, std::size_t size,
-                        Totals& tally) {
+                        Totals& totals) {
   const bool ends = (event.flags & TP_END_OF_MESSAGE) != 0 || event.peer.protocol == TP_IPC;
-  if (!checker.accept(stream, size, {static_cast<const std::uint8_t*>(event.data), event.length}, ends)) ++tally.errors;
-  if (ends) ++tally.received;
+  if (!checker.accept(stream, size, {static_cast<const std::uint8_t*>(event.data), event.length}, ends))
+    ++totals.errors;
+  if (ends) ++totals.received;
 }
 
 }  // namespace triplane::bench

@@ -19,7 +19,7 @@ DataplaneSettings on_far_core(DataplaneSettings settings) {
   return settings;
 }
 
-std::uint64_t astray(const Totals& sender, const Totals& receiver) {
+std::uint64_t unaccounted(const Totals& sender, const Totals& receiver) {
   const auto [least, most] = std::minmax({sender.sent, sender.acknowledged, receiver.received});
   return most - least;
 }
@@ -48,23 +48,23 @@ void Testbed::collect() {
 }
 
 void Testbed::open_all(const std::function<void()>& work) {
-  std::vector<std::uint32_t> client;
+  std::vector<std::uint32_t> callers;
   for (std::uint32_t first = 0; first < workload.connections; first += kBatch) {
-    client.resize(std::min(kBatch, workload.connections - first));
-    std::iota(client.begin(), client.end(), first);
-    peers.call(nic, client);
+    callers.resize(std::min(kBatch, workload.connections - first));
+    std::iota(callers.begin(), callers.end(), first);
+    peers.call(nic, callers);
     insist("the connections did not all open", [&] {
       work();
       collect();
-      return std::min(peers.opened(), server.opened()) > client.back();
+      return std::min(peers.opened(), server.opened()) > callers.back();
     });
   }
   work();
 }
 
 std::uint64_t Testbed::errors() const {
-  return peers.tally().errors + server.tally().errors + astray(peers.tally(), server.tally()) +
-         astray(server.tally(), peers.tally());
+  return peers.totals().errors + server.totals().errors + unaccounted(peers.totals(), server.totals()) +
+         unaccounted(server.totals(), peers.totals());
 }
 
 }  // namespace triplane::bench

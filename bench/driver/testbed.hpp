@@ -42,7 +42,7 @@ struct Testbed {
   void open_all(const std::function<void()>& work);
   // The worker's passes, until it has nothing to do.
   void run_worker() {
-    while (worker.step() == Pass::worked) continue;
+    while ((virtual_time ? worker.step(*virtual_time += 1us) : worker.step()) == Pass::worked) continue;
   }
 
   // Wrong messages, lost connections, and messages that did not both arrive and get acknowledged.
@@ -55,6 +55,7 @@ struct Testbed {
   Peers peers;
   Server server;
   RoundRobin order;
+  std::optional<Instant> virtual_time;  // If set, each pass of `run_worker` takes a microsecond.
 };
 
 }  // namespace triplane::bench

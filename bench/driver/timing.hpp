@@ -23,7 +23,7 @@ class Stopwatch {
   Clock::time_point start_ = Clock::now();
 };
 
-// ClientLoad `attempt` until it returns true. Throws the complaint if that takes far longer than a busy machine
+// Calls `attempt` until it returns true. Throws the complaint if that takes far longer than a busy machine
 // explains.
 template <class Attempt>
 void insist(const char* complaint, Attempt attempt) {

@@ -17,6 +17,7 @@ struct Workload {
   std::vector<Protocol> protocols;  // Dealt out to the connections in turn.
   std::uint32_t connections = 1024;
   std::uint32_t payload = 64;
+  std::uint32_t loss_percent = 0;  // Of the peers' messages, and of the acknowledgments that answer them.
 
   [[nodiscard]] Protocol protocol_of(std::uint32_t index) const { return protocols[index % protocols.size()]; }
   [[nodiscard]] std::string_view name() const { return protocols.size() == 1 ? facts(protocols[0]).name : "mixed"; }

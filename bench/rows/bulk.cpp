@@ -31,12 +31,12 @@ class Sink {
   void poll() {
     for (const tp::Event& event : app_.poll(tp::Timeout{})) {
       if (event.kind == TP_EVENT_REQUEST) app_.accept(event.handle);
-      if (event.kind == TP_EVENT_DATA) check_event(event, checker_, 0, payload_, tally_);
+      if (event.kind == TP_EVENT_DATA) check_event(event, checker_, 0, payload_, totals_);
     }
   }
 
   [[nodiscard]] const tp::Address& address() const { return address_; }
-  [[nodiscard]] const Totals& tally() const { return tally_; }
+  [[nodiscard]] const Totals& totals() const { return totals_; }
 
  private:
   tp::App app_;
@@ -44,7 +44,7 @@ class Sink {
   tp::Listener listener_;
   std::uint32_t payload_;
   Checker checker_;
-  Totals tally_;
+  Totals totals_;
 };
 
 double bulk_slice(Worker& worker, Client& sender) {
@@ -79,13 +79,13 @@ Figures measure_bulk(const Transfer& transfer, Seconds length) {
     const Contender kernel = far.beside([&] { tcp.serve(); }, [&] { return tcp.slice() * kLargestMessage; });
     take_over(near_worker, [&] { rates = alternate(length, {ours, kernel}); });
   }
-  insist("messages were lost", [&] { return sink.poll(), sink.tally().received == sender.done(); });
+  insist("messages were lost", [&] { return sink.poll(), sink.totals().received == sender.done(); });
   return {{"protocol", facts(transfer.protocol).name},
           {"options", transfer.options_name},
           {"bytes_per_s", median(rates[0])},
           {"tcp_bytes_per_s", median(rates[1])},
           {"tcp_ratio", median_ratio(rates[0], rates[1])},
-          {"errors", sink.tally().errors + tcp.errors()}};
+          {"errors", sink.totals().errors + tcp.errors()}};
 }
 
 }  // namespace

@@ -47,7 +47,7 @@ void send_for(Seconds length, Client& client, std::uint32_t payload) {
     if (!shown || since_shown.elapsed() < Seconds(0.25)) continue;
     const double rate = since_shown.rate_of(client.done() - std::exchange(done_then, client.done()));
     fmt::print(stderr, "{:.1f} of {:g} s: {:.0f} messages/s, {:.1f} MB/s, {} errors\x1b[K\r", watch.elapsed().count(),
-               length.count(), rate, rate * payload / 1e6, client.tally().errors);
+               length.count(), rate, rate * payload / 1e6, client.totals().errors);
     since_shown = {};
   }
   client.stop_sending();
@@ -81,7 +81,7 @@ Figures measure(const Remote& remote, Protocol protocol, tp::App& app, Seconds l
         figures.end(),
         {{"median_us", median(times)}, {"p99_us", percentile(times, 99)}, {"p999_us", percentile(times, 99.9)}});
   }
-  figures.push_back({"errors", client.tally().errors});
+  figures.push_back({"errors", client.totals().errors});
   return figures;
 }
 

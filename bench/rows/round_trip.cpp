@@ -11,8 +11,8 @@ namespace {
 // The message passes through the worker on its way to the app, and the answer on its way back.
 double round_trip(Testbed& testbed) {
   constexpr std::array<std::uint32_t, 1> kOnly{0};
-  const Totals& peer = testbed.peers.tally();
-  const Totals& app = testbed.server.tally();
+  const Totals& peer = testbed.peers.totals();
+  const Totals& app = testbed.server.totals();
   const Stopwatch watch;
   testbed.peers.send(testbed.nic, kOnly);
   insist("a message was lost", [&] { return testbed.server.poll(), app.received == peer.sent; });

@@ -21,11 +21,13 @@ struct Row {
   Seconds length;          // In a full run.
   std::function<Figures(Seconds)> measure;
   bool quick = false;
+  std::function<Figures()> count;  // The same for a fixed number of messages in virtual time, if the row can.
 };
 
 using Rows = std::vector<Row>;
 
 void add_throughput(Rows& rows);
+void add_two_nodes(Rows& rows);
 void add_round_trips(Rows& rows);
 void add_churn(Rows& rows);
 void add_bulk(Rows& rows);

@@ -69,7 +69,7 @@ std::uint64_t use_connections(Testbed& testbed) {
     testbed.collect();
     asked += turn.size();
   }
-  return testbed.workload.connections - testbed.server.tally().received;
+  return testbed.workload.connections - testbed.server.totals().received;
 }
 
 Figures measure_scale(const Workload& workload, bool hold, Seconds length) {

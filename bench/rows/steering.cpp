@@ -32,10 +32,10 @@ struct Share {
     }
     while (nic.receive([](Bytes /*acknowledgment*/) {}) == kBurst) continue;
     while (server.poll() != 0) continue;
-    received = server.tally().received;
+    received = server.totals().received;
   }
 
-  [[nodiscard]] std::uint64_t sent() const { return peers->tally().sent; }
+  [[nodiscard]] std::uint64_t sent() const { return peers->totals().sent; }
 
   Worker& worker;
   VirtualNic nic;
@@ -90,7 +90,7 @@ class TwoWorkers {
             {"own_ns", median(own_ns)},
             {"passing_ns", median(passing_ns)},
             {"taking_ns", median(taking_ns)},
-            {"errors", near_.server.tally().errors + far_.server.tally().errors}};
+            {"errors", near_.server.totals().errors + far_.server.totals().errors}};
   }
 
  private:

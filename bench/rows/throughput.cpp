@@ -9,35 +9,39 @@
 namespace triplane::bench {
 namespace {
 
-enum class Setup : std::uint8_t { worker, end_to_end };
-enum class Way : std::uint8_t { receive, send };
+enum class Setup : std::uint8_t { worker, lossy, end_to_end };
+enum class Work : std::uint8_t { receive, send };
 
 struct Load {
   Setup setup;
-  Way way;
+  Work direction;
   Workload workload;
 
-  [[nodiscard]] std::string_view setup_name() const { return setup == Setup::worker ? "worker" : "end-to-end"; }
-  [[nodiscard]] std::string_view way_name() const { return way == Way::receive ? "receive" : "send"; }
+  [[nodiscard]] std::string_view setup_name() const {
+    return setup == Setup::worker ? "worker" : setup == Setup::lossy ? "lossy" : "end-to-end";
+  }
+  [[nodiscard]] std::string_view direction_name() const { return direction == Work::receive ? "receive" : "send"; }
 };
 
 // The real thing.
 struct Stack {
   Testbed& testbed;
-  Way way;
+  Work direction;
 
   [[nodiscard]] const Totals& sender() const {
-    return way == Way::receive ? testbed.peers.tally() : testbed.server.tally();
+    return direction == Work::receive ? testbed.peers.totals() : testbed.server.totals();
   }
   [[nodiscard]] const Totals& receiver() const {
-    return way == Way::receive ? testbed.server.tally() : testbed.peers.tally();
+    return direction == Work::receive ? testbed.server.totals() : testbed.peers.totals();
   }
 
   void offer(unsigned most) {
-    way == Way::receive ? testbed.peers.send(testbed.nic, testbed.order.take(most))
-                        : testbed.server.send(testbed.order.take(most));
+    direction == Work::receive ? testbed.peers.send(testbed.nic, testbed.order.take(most))
+                               : testbed.server.send(testbed.order.take(most));
   }
   void collect() { testbed.collect(); }
+  // What a lossy link has lost is sent again in the next slice.
+  [[nodiscard]] bool drains() const { return testbed.workload.loss_percent == 0; }
   // scripts/bench-instructions finds this function by its name.
   [[gnu::noinline]] void measured_passes() { testbed.run_worker(); }
 };
@@ -45,16 +49,18 @@ struct Stack {
 // The limit has peers of its own, so that the real ones keep their sequence numbers.
 struct Limit {
   Testbed& testbed;
-  Peers peers{testbed.workload, testbed.target.port().mac()};
+  Peers peers{{testbed.workload.protocols, testbed.workload.connections, testbed.workload.payload},
+              testbed.target.port().mac()};
   std::uint16_t port = testbed.target.port().id();
 
-  [[nodiscard]] const Totals& sender() const { return peers.tally(); }
-  [[nodiscard]] const Totals& receiver() const { return peers.tally(); }
+  [[nodiscard]] const Totals& sender() const { return peers.totals(); }
+  [[nodiscard]] const Totals& receiver() const { return peers.totals(); }
 
   void offer(unsigned most) { peers.send_blind(testbed.nic, testbed.order.take(most)); }
   void collect() {
     while (peers.listen_to_mirror(testbed.nic) == kBurst) continue;
   }
+  [[nodiscard]] static bool drains() { return true; }
   void measured_passes() const {
     while (swap_addresses(port) != 0) continue;
   }
@@ -98,7 +104,7 @@ double shared_core_slice(Side& side) {
   } while (watch.elapsed() < kSlice);
   insist("messages were lost", [&] {
     work();
-    return unfinished(side) == 0;
+    return unfinished(side) == 0 || !side.drains();
   });
   return static_cast<double>(side.sender().sent - before) * static_cast<double>(rte_get_tsc_hz()) /
          static_cast<double>(cycles);
@@ -121,15 +127,19 @@ double own_core_slice(Side& side) {
 
 Figures measure_throughput(const Load& load, Seconds length) {
   Testbed testbed(load.workload);
-  Stack stack{testbed, load.way};
+  Stack stack{testbed, load.direction};
   Limit limit{testbed};
   testbed.open_all();
 
   std::vector<Series> rates;
   std::uint64_t tcp_errors = 0;
-  if (load.setup == Setup::worker) {
+  if (load.setup != Setup::end_to_end) {
     take_over(testbed.worker, [&] {
       rates = alternate(length, {[&] { return shared_core_slice(stack); }, [&] { return shared_core_slice(limit); }});
+      insist("messages were lost", [&] {
+        testbed.peers.resend(testbed.nic);
+        return testbed.run_worker(), testbed.collect(), unfinished(stack) == 0;
+      });
     });
   } else {
     TcpMessages tcp(load.workload.connections, load.workload.payload, TcpMessages::Answer::one_byte);
@@ -143,12 +153,35 @@ Figures measure_throughput(const Load& load, Seconds length) {
   }
 
   Figures figures{{"setup", load.setup_name()},         {"protocol", load.workload.name()},
-                  {"direction", load.way_name()},       {"connections", load.workload.connections},
+                  {"direction", load.direction_name()}, {"connections", load.workload.connections},
                   {"payload", load.workload.payload},   {"messages", stack.sender().sent},
                   {"messages_per_s", median(rates[0])}, {"limit_ratio", median_ratio(rates[0], rates[1])}};
   if (load.setup == Setup::end_to_end) figures.push_back({"tcp_ratio", median_ratio(rates[0], rates[2])});
-  figures.push_back({"errors", testbed.errors() + limit.peers.tally().errors + tcp_errors});
+  figures.push_back({"errors", testbed.errors() + limit.peers.totals().errors + tcp_errors});
   return figures;
+}
+
+// scripts/bench-instructions finds this function by its name.
+[[gnu::noinline]] void counted_rounds(Stack& stack, unsigned rounds) {
+  for (unsigned round = 0; round < rounds; ++round) {
+    stack.offer(kBatch);
+    for (int turn = 0; turn < 2; ++turn) stack.measured_passes(), stack.collect();
+  }
+}
+
+Figures count_messages(const Load& load) {
+  Testbed testbed(load.workload);
+  Stack stack{testbed, load.direction};
+  take_over(testbed.worker, [&] {
+    testbed.virtual_time = testbed.worker.now();
+    testbed.open_all([&] { testbed.run_worker(); });
+    counted_rounds(stack, std::max(400U, 4 * load.workload.connections / kBatch));
+  });
+  return {{"setup", load.setup_name()},
+          {"protocol", load.workload.name()},
+          {"direction", load.direction_name()},
+          {"messages", stack.sender().sent},
+          {"errors", testbed.errors()}};
 }
 
 // The most that one packet carries in a 1,500-byte frame.
@@ -162,26 +195,29 @@ std::uint32_t full_payload(Protocol protocol) {
 void add_throughput(Rows& rows) {
   const auto add = [&](std::string_view table, const Load& load, bool quick) {
     rows.push_back({table,
-                    fmt::format("{}/{}/{}/{}/{}", load.setup_name(), load.workload.name(), load.way_name(),
+                    fmt::format("{}/{}/{}/{}/{}", load.setup_name(), load.workload.name(), load.direction_name(),
                                 load.workload.connections, load.workload.payload),
-                    Seconds(load.setup == Setup::worker ? 1.5 : 3),
+                    Seconds(load.setup == Setup::end_to_end ? 3 : 1.5),
                     [load](Seconds length) { return measure_throughput(load, length); }, quick});
+    if (load.setup == Setup::worker) rows.back().count = [load] { return count_messages(load); };
   };
   for (const Protocol protocol : kTransports) {
-    add("rows", {Setup::worker, Way::receive, {{protocol}}}, true);
-    add("rows", {Setup::worker, Way::receive, {{protocol}, 1024, 534}}, true);
-    add("rows", {Setup::worker, Way::receive, {{protocol}, 1024, full_payload(protocol)}}, false);
-    add("rows", {Setup::worker, Way::receive, {{protocol}, 60'000}}, true);
-    add("rows", {Setup::worker, Way::send, {{protocol}}}, true);
+    add("rows", {Setup::worker, Work::receive, {{protocol}}}, true);
+    add("rows", {Setup::worker, Work::receive, {{protocol}, 1024, 534}}, true);
+    add("rows", {Setup::worker, Work::receive, {{protocol}, 1024, full_payload(protocol)}}, false);
+    add("rows", {Setup::worker, Work::receive, {{protocol}, 60'000}}, true);
+    add("rows", {Setup::worker, Work::send, {{protocol}}}, true);
   }
+  for (const Protocol protocol : kTransports)
+    add("rows", {Setup::lossy, Work::receive, {{protocol}, 1024, 64, 1}}, false);
   for (const Protocol protocol : kTransports) {
-    add("rows", {Setup::end_to_end, Way::receive, {{protocol}}}, true);
-    add("rows", {Setup::end_to_end, Way::receive, {{protocol}, 1024, full_payload(protocol)}}, false);
+    add("rows", {Setup::end_to_end, Work::receive, {{protocol}}}, true);
+    add("rows", {Setup::end_to_end, Work::receive, {{protocol}, 1024, full_payload(protocol)}}, false);
   }
   const Workload mixed{{kTransports.begin(), kTransports.end()}};
-  add("mixed", {Setup::worker, Way::receive, mixed}, false);
-  add("mixed", {Setup::worker, Way::send, mixed}, false);
-  add("mixed", {Setup::end_to_end, Way::receive, mixed}, false);
+  add("mixed", {Setup::worker, Work::receive, mixed}, false);
+  add("mixed", {Setup::worker, Work::send, mixed}, false);
+  add("mixed", {Setup::end_to_end, Work::receive, mixed}, false);
 }
 
 }  // namespace triplane::bench

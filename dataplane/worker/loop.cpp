@@ -13,10 +13,9 @@ Loop::Loop(const WorkerSettings& settings)
 
 Loop::~Loop() = default;
 
-Pass Loop::step() {
+Pass Loop::step(Instant now) {
   Context& context = *context_;
   Transports& transports = *transports_;
-  const Instant now = clock_->now();
   if (last_pass_ == Pass::worked) context.counters[Counter::busy_microseconds] += (now - context.now).count();
   context.now = now;
   const std::uint64_t stalls = context.counters[Counter::transmit_stalls];

@@ -25,7 +25,7 @@ class Loop {
   ~Loop();
 
   // One pass through every stage, each of them bounded.
-  Pass step();
+  Pass step(Instant now);
 
   [[nodiscard]] Instant now() const;
   [[nodiscard]] Duration quiet_time() const;

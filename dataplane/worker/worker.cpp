@@ -60,8 +60,8 @@ void Worker::run() {
   loop_->free_frames();
 }
 
-Pass Worker::step() {
-  const Pass pass = loop_->step();
+Pass Worker::step(Instant now) {
+  const Pass pass = loop_->step(now);
   RingReader<Call*>& calls = calls_.reader();
   if (calls.available() == 0) [[likely]]
     return pass;

@@ -22,7 +22,9 @@ class Worker {
   void call(const std::function<void(Loop&)>& call);
 
   // One pass, then an call. An call that takes the thread over, as a benchmark's does, calls this itself.
-  Pass step();
+  Pass step() { return step(now()); }
+  Pass step(Instant now);
+  [[nodiscard]] Instant now() const { return loop_->now(); }
 
   void stop();
 
