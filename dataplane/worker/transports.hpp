@@ -3,7 +3,7 @@
 
 #include <tuple>
 
-#include "dataplane/worker/rx/rx_batch.hpp"
+#include "dataplane/worker/host.hpp"
 #include "protocols/appletalk/adsp/engine.hpp"
 #include "protocols/appletalk/network.hpp"
 #include "protocols/common/datagram_engine.hpp"
@@ -15,29 +15,15 @@
 
 namespace triplane {
 
-template <class E>
-concept Receives = requires { typename E::Packet; };
-
-template <class E>
-struct Transport : Host<E> {
-  using Host<E>::Host;
-};
-
-template <Receives E>
-struct Transport<E> : Host<E> {
-  using Host<E>::Host;
-  RxBatch<E> rx_batch;
-};
-
 template <class... Engines>
-class TransportSet : Transport<Engines>... {
+class TransportSet : Host<Engines>... {
  public:
-  TransportSet(Context& context, const WorkerSettings& settings) : Transport<Engines>(context, settings)... {
+  TransportSet(Context& context, const WorkerSettings& settings) : Host<Engines>(context, settings)... {
     static_assert((EngineHost<Host<Engines>> && ...) && (Engine<Engines, Host<Engines>> && ...));
   }
 
   template <class E>
-  [[nodiscard]] Transport<E>& of() {
+  [[nodiscard]] Host<E>& of() {
     return *this;
   }
 
@@ -49,7 +35,7 @@ class TransportSet : Transport<Engines>... {
   // Calls `visit` with the protocol's Host. False if there is no such protocol.
   template <class Visit>
   [[gnu::always_inline]] bool with(Protocol protocol, Visit&& visit) {
-    return ((protocol == Engines::kProtocol && (visit(static_cast<Host<Engines>&>(of<Engines>())), true)) || ...);
+    return ((protocol == Engines::kProtocol && (visit(of<Engines>()), true)) || ...);
   }
 };
 

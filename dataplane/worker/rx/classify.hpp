@@ -1,25 +1,23 @@
-// The first look at a frame: the link's checks, and then its network's verdict on where it goes.
+// The general path's first look at a frame: the link's checks, and then its network's verdict on where it goes.
 #pragma once
 
+#include "dataplane/worker/rx/demultiplex.hpp"
 #include "dataplane/worker/transports.hpp"
 
 namespace triplane {
-
-[[gnu::cold, gnu::noinline]] inline void pass_to_control(Context& context, const rte_mbuf* frame) {
-  if (!context.outbox.to_control(bytes_of(frame))) ++context.counters[Drop::control_full];
-}
 
 // The sink that a network's `classify` is given. It clears `frame` if that goes to another worker.
 template <class Layer>
 struct Dispatch {
   void drop(Drop reason) { count_drop(context, reason); }
 
-  void to_node() { pass_to_control(context, frame); }
+  void to_node() {
+    if (!context.outbox.to_control(bytes_of(frame))) drop(Drop::control_full);
+  }
 
   template <class E>
-  [[gnu::always_inline]] void to_engine(const typename E::Packet& packet) {
-    Transport<E>& transport = transports.of<E>();
-    transport.rx_batch.steer(transport, packet, frame, E::kKeying == Keying::socket_pair && origin == Origin::by_peer);
+  void to_engine(const typename E::Packet& packet) {
+    demultiplex(transports.of<E>(), packet, frame, origin);
   }
 
   // A node's datagrams keep to one worker, and so keep their order.
@@ -39,55 +37,26 @@ struct Dispatch {
   Origin origin;
 };
 
-struct LinkFilter {
-  // Whether a frame is for this node. One that is not is counted.
-  [[nodiscard]] bool admits(const LinkFrame& link) const {
-    if (link.vlan != vlan) return excuses(Drop::other_vlan);
-    if (link.destination != mac && !link.destination.is_group()) return excuses(Drop::other_node);
-    if (link.source == mac) return excuses(Drop::own_frame);
-    return !link.source.is_group() || excuses(Drop::bad_source);
-  }
-
-  // Only frames from the port must pass. The others have passed already, or are our own.
-  [[gnu::cold, gnu::noinline]] bool excuses(Drop reason) const {
-    if (origin == Origin::port) count_drop(context, reason);
-    return origin != Origin::port;
-  }
-
-  Context& context;
-  Transports& transports;
-  Mac mac;
-  std::uint16_t vlan;
-  Origin origin;
-};
-
-// Classifies frames for as long as they are this network's, and returns the first that is not. Traffic comes in such
-// runs, and a loop for each network keeps more in registers than one for all.
-template <class Layer>
-[[gnu::noinline, gnu::flatten]] rte_mbuf** classify_run(const LinkFilter& filter, rte_mbuf** frame, rte_mbuf** end) {
-  Context& context = filter.context;
-  for (; frame != end; ++frame) {
-    const auto link = parse_link(bytes_of(*frame));
-    if (!link || link->network() != Layer::kNetwork) [[unlikely]]
-      break;
-    if (!filter.admits(*link)) continue;
-    Dispatch<Layer> sink{context, filter.transports, *frame, filter.origin};
-    Layer::classify(*link, context.station(Layer::kNetwork), sink);
-  }
-  return frame;
+// Why a frame from the port is not for this node, if it is not.
+[[nodiscard]] inline std::optional<Drop> filter_link(const Context& context, const LinkFrame& link) {
+  if (link.vlan != context.vlan) return Drop::other_vlan;
+  if (link.destination != context.mac && !link.destination.is_group()) return Drop::other_node;
+  if (link.source == context.mac) return Drop::own_frame;
+  if (link.source.is_group()) return Drop::bad_source;
+  return std::nullopt;
 }
 
-inline void classify_burst(const LinkFilter& filter, std::span<rte_mbuf*> frames) {
-  rte_mbuf** const end = frames.data() + frames.size();
-  for (rte_mbuf** frame = frames.data(); frame != end;) {
-    if (const auto link = parse_link(bytes_of(*frame))) {
-      Transports::with_layer(link->network(),
-                             [&]<class Layer>(Layer) { frame = classify_run<Layer>(filter, frame, end); });
-    } else {
-      count_drop(filter.context, link.error());
-      ++frame;
-    }
+inline void classify(Context& context, Transports& transports, rte_mbuf*& frame, Origin origin) {
+  const auto link = parse_link(bytes_of(frame));
+  if (!link) return count_drop(context, link.error());
+  // Frames that are not from the port have passed the filter already, or are our own.
+  if (const auto reason = origin == Origin::port ? filter_link(context, *link) : std::nullopt) {
+    return count_drop(context, *reason);
   }
+  Transports::with_layer(link->network(), [&]<class Layer>(Layer) {
+    Dispatch<Layer> sink{context, transports, frame, origin};
+    Layer::classify(*link, context.station(Layer::kNetwork), sink);
+  });
 }
 
 }  // namespace triplane

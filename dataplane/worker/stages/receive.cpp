@@ -7,15 +7,9 @@ namespace triplane {
 
 namespace {
 
-[[gnu::noinline, gnu::flatten]] void run_burst(Context& context, Transports& transports, std::span<rte_mbuf*> frames,
-                                               Origin origin) {
+void run_burst(Context& context, Transports& transports, std::span<rte_mbuf*> frames, Origin origin) {
   const std::uint64_t handed_off = context.counters[Counter::frames_handed_off];
-  classify_burst({context, transports, context.mac, context.vlan, origin}, frames);
-  transports.for_each([]<class E>(Transport<E>& transport) {
-    if constexpr (Receives<E>) {
-      if (!transport.rx_batch.empty()) transport.rx_batch.run(transport);
-    }
-  });
+  for (rte_mbuf*& frame : frames) classify(context, transports, frame, origin);
   if (context.counters[Counter::frames_handed_off] != handed_off) {
     frames = {frames.begin(), std::remove(frames.begin(), frames.end(), nullptr)};
   }
