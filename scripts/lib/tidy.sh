@@ -1,17 +1,30 @@
 # shellcheck shell=bash
-# Runs clang-tidy. Most of its time goes on library headers, so each folder's files are joined and share one reading.
+# The checks that need clang: clang-tidy, and that each file compiles alone.
 
 tidy_folder=build-lint
 tidy_units=$tidy_folder/units
 
-# Every include path and macro that the build gives to any file.
-tidy_build_flags() {
-  jq --raw-output '
+# Sets $tidy_flags to every include path and macro that the build gives to any file.
+set_up_clang() {
+  CC=clang-16 CXX=clang++-16 configure "$tidy_folder" -Dtests=enabled -Dbuildtype=plain
+  mapfile -t tidy_flags < <(jq --raw-output '
     [.[].target_sources[].parameters[] | select(test("^-(I|isystem|D)."))] | unique_by(split("=")[0]) | .[]
-  ' "$tidy_folder/meson-info/intro-targets.json"
+  ' "$tidy_folder/meson-info/intro-targets.json")
+  [[ $(uname -m) != x86_64 ]] || tidy_flags+=(-march=corei7)
 }
 
-# A file joins the others under the nearest meson.build, unless it is C or a program of its own.
+# compile_alone FILE...: the build joins files, which hides a missing include. A header is spared if one of these
+# source files starts with it. C files are never joined.
+compile_alone() {
+  local file
+  for file in "$@"; do
+    [[ $file == *.[ch]pp ]] || continue
+    [[ " $* " == *" ${file%.hpp}.cpp "* && $(grep -m 1 '^#include' "${file%.hpp}.cpp") == *"$file"* ]] || echo "$file"
+  done | xargs -r -n 1 -P "$(nproc)" clang++-16 -x c++ -std=c++20 -fsyntax-only -w "${tidy_flags[@]}"
+}
+
+# Most of clang-tidy's time goes on library headers. So a file joins the others under the nearest meson.build, and they
+# share one reading, unless it is C or a program of its own.
 tidy_unit_of() {
   local folder=$1
   if [[ $1 == *.[ch] ]]; then
@@ -46,10 +59,7 @@ tidy_unit() {
 
 # tidy FILE...: prints each finding in those files once, and fails if there is any.
 tidy() {
-  local file unit tidy_flags tidy_filter
-  CC=clang-16 CXX=clang++-16 configure "$tidy_folder" -Dtests=enabled -Dbuildtype=plain
-  mapfile -t tidy_flags < <(tidy_build_flags)
-  [[ $(uname -m) == x86_64 ]] && tidy_flags+=(-march=corei7)
+  local file unit tidy_filter
   tidy_filter="(^|/)($(IFS='|' && echo "$*"))\$"
 
   rm -rf "$tidy_units"
