@@ -107,8 +107,10 @@ bool PacketIo::make_room() {
   if (next_ == frames_.end()) send_batch();
   const auto space = static_cast<unsigned>(frames_.end() - end_);
   if (space != 0 && looped_count_ < kBurst) {
+    // What is left over must be given back, so take as many as the last batch had, or as this one has so far.
+    const auto likely = std::max<unsigned>({last_batch_, static_cast<unsigned>(batch().size()), 1});
     // Raw buffers: `transmit` sets every field that matters.
-    for (const unsigned count : {std::min(space, kBurst), 1U}) {
+    for (const unsigned count : {std::min(space, likely), 1U}) {
       if (rte_mempool_get_bulk(pool_, reinterpret_cast<void**>(end_), count) != 0) continue;
       end_ += count;
       return true;
@@ -167,6 +169,7 @@ void PacketIo::loop_back() {
 }
 
 unsigned PacketIo::send_batch() {
+  last_batch_ = batch().size();
   seal_batch();
   const unsigned sent = transmitter_ ? give_to_port() : give_to_relay();
   forget_first(sent);

@@ -113,6 +113,7 @@ class PacketIo {
   rte_mbuf** next_ = frames_.data();
   rte_mbuf** end_ = frames_.data();
   std::uint32_t written_ = 0;
+  std::uint32_t last_batch_ = 0;
   std::uint32_t looped_count_ = 0;
   std::uint64_t batch_bytes_ = 0;
   Mac mac_;
@@ -121,7 +122,7 @@ class PacketIo {
   std::uint16_t port_id_;
   CaptureHook* capture_ = nullptr;
   std::array<rte_mbuf*, kBurst + kHeld> looped_{};  // While a burst of them waits, there are no spare buffers.
-  std::uint32_t captured_ = 0;                      // Frames at the start of the batch that the tap has seen.
+  std::uint32_t captured_ = 0;                      // Frames at the start of the batch that the hook has seen.
   Instant stuck_since_ = kNever;
 
   Port& port_;
