@@ -28,6 +28,8 @@ class AppleTalkNode final : public Node {
 
   [[nodiscard]] bool settled() const override { return joining_.settled(); }
 
+  void rejoin(Mac mac, std::uint16_t mtu) override { joining_.rejoin(mac, mtu); }
+
   void receive(const LinkFrame& frame) override {
     if (frame.type == EtherType::aarp) {
       const auto aarp = parse_aarp(frame.payload);

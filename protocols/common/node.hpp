@@ -61,6 +61,9 @@ class Node {
   virtual Instant tick() = 0;
   // Whether start-up has gone far enough that the station's address is not about to change.
   [[nodiscard]] virtual bool settled() const = 0;
+  // The link is back after a break, perhaps on another cable, or has another MAC address or MTU. The node checks its
+  // address, asks for routers and announces its names again. It keeps its address, and so its connections, if it can.
+  virtual void rejoin(Mac mac, std::uint16_t mtu) = 0;
   // A frame that the network's `classify` sent to the node.
   virtual void receive(const LinkFrame& frame) = 0;
   // A worker saw a packet from this node.

@@ -27,6 +27,12 @@ class NetwareNode final : public Node {
     return settles_at_ != kNever && (segment_.station().address.network != 0 || host_.now() >= settles_at_);
   }
 
+  void rejoin(Mac mac, std::uint16_t mtu) override {
+    segment_.rejoin(mac, mtu);
+    rip_.start();
+    sap_.announce_again();
+  }
+
   void receive(const LinkFrame& frame) override {
     const auto packet = parse_ipx(frame);
     if (!packet) return host_.drop(packet.error());

@@ -25,6 +25,7 @@ class Sap {
   Sap(NodeHost& host, Segment& segment) : host_(host), segment_(segment) {}
 
   Instant tick();
+  void announce_again() { next_announcement_ = host_.now(); }
   void receive(const IpxPacket& packet);
   void advertise(RequestId request, const Name& name, std::uint16_t socket);
   void lookup(RequestId request, const Name& pattern);

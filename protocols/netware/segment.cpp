@@ -19,6 +19,14 @@ std::optional<Route> Segment::direct_route(std::uint64_t node) const {
   return Route{.next_hop = mac, .framing = framing(), .framing_guessed = guessed, .cost = kLocalTicks};
 }
 
+void Segment::rejoin(Mac mac, std::uint16_t mtu) {
+  router_.reset();
+  station_.mac = mac;
+  station_.address.node = mac.value;
+  station_.mtu = mtu;
+  host_.station_changed(station_);
+}
+
 bool Segment::hear_router(const IpxPacket& packet) {
   const std::uint32_t network = packet.source().network;
   const bool our_framing = config_.framing.value_or(packet.framing) == packet.framing;

@@ -21,6 +21,8 @@ class Segment {
   // The route to a node of this segment that has not been heard from.
   [[nodiscard]] std::optional<Route> direct_route(std::uint64_t node) const;
 
+  // The next router to speak may give another number and framing, since this may be another segment.
+  void rejoin(Mac mac, std::uint16_t mtu);
   // Takes the network number and the framing from a RIP response. False if its sender serves another network that
   // shares the segment.
   bool hear_router(const IpxPacket& packet);

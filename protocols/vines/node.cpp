@@ -31,6 +31,13 @@ class VinesNode final : public Node {
 
   [[nodiscard]] bool settled() const override { return outlet_.station.up; }
 
+  void rejoin(Mac mac, std::uint16_t mtu) override {
+    outlet_.station.mac = mac;
+    outlet_.station.mtu = mtu;
+    host_.station_changed(outlet_.station);
+    rtp_.announce_again();
+  }
+
   void receive(const LinkFrame& frame) override {
     const auto packet = parse_ip(frame.payload);
     if (!packet) return host_.drop(packet.error());

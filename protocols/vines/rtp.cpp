@@ -56,6 +56,11 @@ Instant Rtp::tick() {
   return std::min(next_update_, next_request_);
 }
 
+void Rtp::announce_again() {
+  next_update_ = outlet_.host.now();
+  announced_ = false;
+}
+
 void Rtp::resolve(InternetAddress node, bool afresh) {
   NodeHost& host = outlet_.host;
   if (searches_.contains(node)) return;

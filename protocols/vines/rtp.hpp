@@ -16,6 +16,7 @@ class Rtp {
 
   // Sends what is due, ends the searches that can be ended, and says when to call again.
   [[nodiscard]] Instant tick();
+  void announce_again();
   void receive(const IpPacket& packet, const Route& sender);
   // Notes the way back that some other packet showed.
   void learn(InternetAddress node, const Route& route);

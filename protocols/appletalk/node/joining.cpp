@@ -1,6 +1,7 @@
 #include "protocols/appletalk/node/joining.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "protocols/appletalk/counted_text.hpp"
 #include "protocols/common/address_text.hpp"
@@ -52,6 +53,14 @@ void Joining::start() {
   begin(Step::probing);
 }
 
+void Joining::rejoin(Mac mac, std::uint16_t mtu) {
+  cable_.us.mac = mac;
+  cable_.us.mtu = mtu;
+  went_unanswered_ = settled();
+  joined_ = false;
+  start();
+}
+
 NodeAddress Joining::random_address() {
   const NetworkRange range = joined_ ? cable_.range.value_or(kStartupRange) : kStartupRange;
   const std::uint32_t network = range.first + host_.random() % (range.last - range.first + 1U);
@@ -79,6 +88,7 @@ void Joining::ask() {
 
 void Joining::receive(const AarpPacket& packet) {
   if (step_ != Step::probing || packet.sender != candidate_) return;
+  if (std::exchange(cable_.us.up, false)) host_.station_changed(cable_.us);
   candidate_ = random_address();
   // The next probe keeps its time, so that a node that claims every address cannot draw a flood.
   tries_ = 0;

@@ -14,6 +14,8 @@ class Joining {
 
   Instant tick();
   [[nodiscard]] bool settled() const { return cable_.us.up && (joined_ || went_unanswered_); }
+  // Probes for the address that it has, and goes on using it unless another node turns out to.
+  void rejoin(Mac mac, std::uint16_t mtu);
   void describe(NodeReport& report) const;
 
   void receive(const AarpPacket& packet);
