@@ -10,7 +10,7 @@
 namespace triplane {
 
 // Covers everything in this file, and the control messages. The library and the daemon must agree on it.
-inline constexpr std::uint32_t kLayoutVersion = 1;
+inline constexpr std::uint32_t kLayoutVersion = 2;
 
 inline constexpr std::uint32_t kMaxWorkers = 64;
 inline constexpr std::uint32_t kMaxEndpoints = 1024;  // An app's listeners and ports.
@@ -30,19 +30,25 @@ inline constexpr std::uint8_t kEndOfMessage = 1 << 0;
 inline constexpr std::uint8_t kAttention = 1 << 1;
 inline constexpr std::uint8_t kBroadcast = 1 << 2;
 
+// The rings hold cells of 16 bytes. A message on a connection takes one each way, and what is rarer may take more.
 enum class Op : std::uint8_t {
-  send = 1,   // `value` is a slot of `size` bytes.
-  send_to,    // The same from the endpoint `target`, to the address.
-  connect,    // To the address. `value` is the tag and `code` the first grant. Options follow.
-  accept,     // `value` and `code` likewise. Options follow.
-  configure,  // Options follow.
+  send = 1,  // `value` is a slot of `size` bytes.
   refuse,
   hand_over,
   close,
   abort,
   grant,  // `value` more packets.
   forward_reset,
+  // A CommandTail follows these.
+  send_to,    // A send from the endpoint `target`, to the address.
+  attention,  // A send with its `code`.
+  // Options follow the tail of these.
+  connect,  // To the address. `value` is the tag and `code` the first grant.
+  accept,   // `value` and `code` likewise.
+  configure,
 };
+
+inline constexpr std::uint32_t kOptionCells = 6;
 
 // From the app. `protocol`, `target` and `generation` name a session, as the daemon's events gave them.
 struct Command {
@@ -54,34 +60,38 @@ struct Command {
   std::uint32_t value = 0;
   std::uint16_t generation = 0;
   std::uint16_t size = 0;
+
+  [[nodiscard]] constexpr bool has_tail() const { return op >= Op::send_to; }
+  [[nodiscard]] constexpr bool has_options() const { return op >= Op::connect; }
+  // All of them are published together.
+  [[nodiscard]] constexpr std::uint32_t cells() const { return has_options() ? 2 + kOptionCells : has_tail() ? 2 : 1; }
+};
+
+struct CommandTail {
   std::uint64_t node = 0;
   std::uint32_t network = 0;
   std::uint16_t socket = 0;
   std::uint16_t code = 0;
 
-  [[nodiscard]] constexpr Address address() const { return {node, network, socket, protocol}; }
-  [[nodiscard]] constexpr bool has_options() const {
-    return op == Op::connect || op == Op::accept || op == Op::configure;
-  }
+  [[nodiscard]] constexpr Address address(Protocol protocol) const { return {node, network, socket, protocol}; }
 };
-static_assert(sizeof(Command) == 32);
 
-// Options fill the slots after their command, and are published with it.
-using OptionSlots = std::array<Command, 3>;
-static_assert(sizeof(Options) == sizeof(OptionSlots));
+using OptionCells = std::array<Command, kOptionCells>;
+static_assert(sizeof(Command) == 16 && sizeof(CommandTail) == 16 && sizeof(Options) == sizeof(OptionCells));
 
 enum class EventKind : std::uint8_t {
   data = 1,   // `value` is a slot of `size` bytes. `code` is the connection's reset count when it was delivered.
-  datagram,   // The same for a port, from `peer`.
   attention,  // The same with its `code`.
   sent,       // The slot `value` is done: `status`, and the `size` that was acknowledged.
-  request,    // `peer` calls the listener `tag`, as the session `value` of generation `code`.
-  withdrawn,  // That request ended, with `status`, before the app's answer came.
   placed,     // The connection is the session `value` of generation `code`, on this queue pair, after `size` moves.
   elsewhere,  // This worker cannot hold the connection: ask the next.
-  connected,  // To `peer`. `size` is the payload of a full packet.
   reset,
   closed,
+  // The peer's Address follows these.
+  datagram,   // Data for a port.
+  request,    // The peer calls the listener `tag`, as the session `value` of generation `code`.
+  withdrawn,  // That request ended, with `status`, before the app's answer came.
+  connected,  // `size` is the payload of a full packet.
 };
 
 // From the daemon.
@@ -94,14 +104,19 @@ struct Event {
   std::uint32_t value = 0;
   std::uint16_t size = 0;
   std::uint16_t code = 0;
-  Address peer;
+
+  [[nodiscard]] constexpr bool lends_buffer() const {
+    return kind <= EventKind::attention || kind == EventKind::datagram;
+  }
+  [[nodiscard]] constexpr bool has_peer() const { return kind >= EventKind::datagram; }
+  [[nodiscard]] constexpr std::uint32_t cells() const { return has_peer() ? 2 : 1; }
 };
-static_assert(sizeof(Event) == 32);
+static_assert(sizeof(Event) == 16 && sizeof(Address) == 16);
 
 struct QueuePairHeader {
-  SharedRing<Command, 4096> commands;
+  SharedRing<Command, 8192> commands;
   SharedRing<Slot, 8192> releases;
-  SharedRing<Event, 4096> events;
+  SharedRing<Event, 8192> events;
   SleepFlag app_asleep;
   SleepFlag worker_asleep;
   SleepFlag worker_awaits_room;  // It has events that did not fit the ring.
@@ -120,8 +135,8 @@ struct QueuePairLayout {
   // A promise of a buffer must hold whatever size the packet turns out to be, so both packet classes have them all.
   constexpr explicit QueuePairLayout(std::uint32_t receive_buffers)
       : buffers(receive_buffers),
-        receive(sizeof(QueuePairHeader), {buffers, buffers, share(64), 0}),
-        send(receive.end(), {share(2), share(8), share(64), share(256)}),
+        receive(sizeof(QueuePairHeader), {buffers, buffers, share(8), 0}),
+        send(receive.end(), {2 * buffers, buffers, share(2), share(8)}),
         size((send.end() + kAlignment - 1) / kAlignment * kAlignment) {}
 
   std::uint32_t buffers;

@@ -35,10 +35,12 @@ class RingWriter {
         limit_(capacity()) {}
 
   // Whether there is room by what was last seen of the reader.
-  [[nodiscard]] bool has_known_room() const { return next_ != limit_; }
+  [[nodiscard]] bool has_known_room(std::uint32_t count = 1) const { return limit_ - next_ >= count; }
+  // There is then no known room until `has_room` looks again.
+  void forget_room() { limit_ = next_; }
 
   [[nodiscard]] bool has_room(std::uint32_t count = 1) {
-    if (limit_ - next_ >= count) [[likely]]
+    if (has_known_room(count)) [[likely]]
       return true;
     const std::uint32_t unread = next_ - cursors_->read.load(std::memory_order_acquire);
     if (unread > capacity()) return false;
@@ -48,6 +50,9 @@ class RingWriter {
 
   // The slot to fill, once there is room.
   T& claim() { return slots_[next_++ & mask_]; }
+
+  // A slot that was filled this many claims ago.
+  [[nodiscard]] const T& earlier(std::uint32_t back) const { return slots_[(next_ - back) & mask_]; }
 
   // Shows the reader what was claimed, and says whether that was anything.
   bool publish() {
@@ -88,7 +93,8 @@ class RingReader {
 
   // A slot in place, which an untrusted writer can still change.
   [[nodiscard]] const T& peek(std::uint32_t ahead = 0) const { return slots_[(next_ + ahead) & mask_]; }
-  void skip() { ++next_; }
+  void skip(std::uint32_t count = 1) { next_ += count; }
+  [[nodiscard]] std::uint32_t position() const { return next_; }
 
   // A private copy of the next slot. The barrier keeps the compiler from going back to the ring for any field.
   T take() {
@@ -119,7 +125,8 @@ struct SharedRing {
 };
 
 // Lets a ring's reader sleep. The reader announces it and then looks once more; the writer publishes and then asks.
-// Both go through a full barrier, so one of them sees the other.
+// Both go through a full barrier, so one of them sees the other. A writer that polls can spare itself the barrier: it
+// looks at `announced` on every turn, and goes through one before it sleeps itself.
 class SleepFlag {
  public:
   void announce() {

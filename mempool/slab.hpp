@@ -11,29 +11,31 @@
 
 namespace triplane {
 
-// Hands out the numbers below a limit, the most recently returned first, since its memory is the warmest.
+// Hands out a range of numbers, the most recently returned first, since its memory is the warmest.
 class IndexPool {
  public:
-  explicit IndexPool(std::uint32_t capacity) : returned_(capacity), capacity_(capacity) {}
+  explicit IndexPool(std::uint32_t capacity, std::uint32_t first = 0)
+      : returned_(capacity), first_(first), capacity_(capacity) {}
 
   [[nodiscard]] std::optional<std::uint32_t> take() {
     if (has_returned()) return take_returned();
     if (high_water_ == capacity_) return std::nullopt;
-    return high_water_++;
+    return first_ + high_water_++;
   }
 
   [[nodiscard]] bool has_returned() const { return returned_count_ != 0; }
   [[nodiscard]] std::uint32_t take_returned() { return returned_[--returned_count_]; }
   void give_back(std::uint32_t index) { returned_[returned_count_++] = index; }
 
-  [[nodiscard]] std::uint32_t in_use() const { return high_water_ - returned_count_; }
-  // No number from this one up was ever handed out.
+  [[nodiscard]] std::uint32_t in_use() const { return high_water_ - static_cast<std::uint32_t>(returned_count_); }
+  // How many different numbers were ever handed out. They are the lowest.
   [[nodiscard]] std::uint32_t high_water() const { return high_water_; }
 
  private:
   LazyArray<std::uint32_t> returned_;
+  std::size_t returned_count_ = 0;
+  std::uint32_t first_;
   std::uint32_t capacity_;
-  std::uint32_t returned_count_ = 0;
   std::uint32_t high_water_ = 0;
 };
 

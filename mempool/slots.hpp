@@ -10,7 +10,7 @@
 
 namespace triplane {
 
-// A size class in the top byte, and an index within it.
+// The buffers of one direction are numbered from 0, the smallest first.
 enum class Slot : std::uint32_t {};
 
 inline constexpr std::size_t kSlotClasses = 4;
@@ -19,95 +19,105 @@ inline constexpr std::array<std::uint32_t, kSlotClasses> kSlotSizes{128, 1600, 8
 
 using SlotCounts = std::array<std::uint32_t, kSlotClasses>;
 
-[[nodiscard]] constexpr std::uint32_t class_of(Slot slot) { return static_cast<std::uint32_t>(slot) >> 24; }
-[[nodiscard]] constexpr std::uint32_t index_of(Slot slot) { return static_cast<std::uint32_t>(slot) & 0xff'ffff; }
-[[nodiscard]] constexpr Slot make_slot(std::uint32_t size_class, std::uint32_t index) {
-  return Slot{size_class << 24 | index};
+[[nodiscard]] constexpr std::uint32_t number_of(Slot slot) { return static_cast<std::uint32_t>(slot); }
+
+// The smallest class that holds this many bytes, or else the largest.
+[[nodiscard]] constexpr std::size_t class_for(std::size_t size) {
+  return size <= kSlotSizes[0] ? 0 : size <= kSlotSizes[1] ? 1 : size <= kSlotSizes[2] ? 2 : 3;
 }
 
 // Where the buffers of one direction lie.
 class SlotMap {
  public:
-  constexpr SlotMap(std::size_t offset, const SlotCounts& counts) : counts_(counts), end_(offset) {
+  constexpr SlotMap(std::size_t offset, const SlotCounts& counts) : end_(offset) {
     for (std::size_t size_class = 0; size_class < kSlotClasses; ++size_class) {
-      offsets_[size_class] = end_;
-      firsts_[size_class] = total_;
+      origins_[size_class] = end_ - std::size_t{firsts_[size_class]} * kSlotSizes[size_class];
+      firsts_[size_class + 1] = firsts_[size_class] + counts[size_class];
       end_ += std::size_t{counts[size_class]} * kSlotSizes[size_class];
-      total_ += counts[size_class];
     }
   }
 
-  [[nodiscard]] constexpr bool holds(Slot slot, std::size_t size = 0) const {
-    return class_of(slot) < kSlotClasses && index_of(slot) < counts_[class_of(slot)] &&
-           size <= kSlotSizes[class_of(slot)];
+  [[nodiscard]] constexpr bool holds(Slot slot) const { return number_of(slot) < total(); }
+  [[nodiscard]] constexpr bool holds(Slot slot, std::size_t size) const {
+    return holds(slot) && size <= kSlotSizes[class_of(slot)];
   }
 
-  [[nodiscard]] constexpr std::size_t offset(Slot slot) const { return offset(class_of(slot), index_of(slot)); }
-  [[nodiscard]] constexpr std::size_t offset(std::uint32_t size_class, std::uint32_t index) const {
-    return offsets_[size_class] + std::size_t{index} * kSlotSizes[size_class];
+  [[nodiscard]] constexpr std::size_t class_of(Slot slot) const {
+    const std::uint32_t number = number_of(slot);
+    return number < firsts_[1] ? 0 : number < firsts_[2] ? 1 : number < firsts_[3] ? 2 : 3;
   }
 
-  // Numbers the slots of all classes from 0 to `total`, for records kept beside them.
-  [[nodiscard]] constexpr std::uint32_t number(Slot slot) const { return number(class_of(slot), index_of(slot)); }
-  [[nodiscard]] constexpr std::uint32_t number(std::uint32_t size_class, std::uint32_t index) const {
-    return firsts_[size_class] + index;
+  [[nodiscard]] constexpr std::size_t offset(Slot slot, std::size_t size_class) const {
+    return origins_[size_class] + std::size_t{number_of(slot)} * kSlotSizes[size_class];
+  }
+  [[nodiscard]] constexpr std::size_t offset(Slot slot) const {
+    return number_of(slot) < firsts_[1] ? offset(slot, 0) : offset(slot, class_of(slot));
   }
 
-  [[nodiscard]] constexpr const SlotCounts& counts() const { return counts_; }
-  [[nodiscard]] constexpr std::uint32_t total() const { return total_; }
+  [[nodiscard]] constexpr std::uint32_t first(std::size_t size_class) const { return firsts_[size_class]; }
+  [[nodiscard]] constexpr std::uint32_t count(std::size_t size_class) const {
+    return firsts_[size_class + 1] - firsts_[size_class];
+  }
+  [[nodiscard]] constexpr std::uint32_t total() const { return firsts_.back(); }
   [[nodiscard]] constexpr std::size_t end() const { return end_; }
 
  private:
-  SlotCounts counts_;
-  SlotCounts firsts_{};
-  std::array<std::size_t, kSlotClasses> offsets_{};
+  std::array<std::uint32_t, kSlotClasses + 1> firsts_{};
+  std::array<std::size_t, kSlotClasses> origins_{};  // Where slot 0 would be if it were of that class, wrapping.
   std::size_t end_;
-  std::uint32_t total_ = 0;
+};
+
+// A slot and where its bytes are, which is null if there was none to be had.
+struct SlotBuffer {
+  std::uint8_t* data = nullptr;
+  Slot slot{};
 };
 
 // The free slots of one direction, kept privately by the side that fills them.
 class SlotPool {
  public:
-  explicit SlotPool(const SlotCounts& counts)
-      : free_{IndexPool(counts[0]), IndexPool(counts[1]), IndexPool(counts[2]), IndexPool(counts[3])} {}
+  SlotPool(std::uint8_t* memory, const SlotMap& map)
+      : memory_(memory), map_(map), free_{all_of(0), all_of(1), all_of(2), all_of(3)} {}
 
-  // Calls `use` with the class and the index of the smallest free slot that is large enough, and returns what that
-  // does, or a null result if there is none. For a packet's worth or less, the class is a constant in the call.
-  template <class Use>
-  [[gnu::always_inline]] auto take(std::size_t size, Use use) {
+  // The smallest free slot that is large enough.
+  [[nodiscard, gnu::always_inline]] SlotBuffer take(std::size_t size) {
     if (size <= kSlotSizes[0]) {
       if (free_[0].has_returned()) [[likely]]
-        return use(0, free_[0].take_returned());
+        return at(free_[0].take_returned(), 0);
     } else if (size <= kSlotSizes[1] && free_[1].has_returned()) [[likely]] {
-      return use(1, free_[1].take_returned());
+      return at(free_[1].take_returned(), 1);
     }
-    const std::optional<Slot> slot = search(size);
-    return slot ? use(class_of(*slot), index_of(*slot)) : decltype(use(0, 0)){};
+    return search(size);
   }
 
-  [[nodiscard]] std::optional<Slot> take(std::size_t size) {
-    return take(size, [](std::uint32_t size_class, std::uint32_t index) {
-      return std::optional(make_slot(size_class, index));
-    });
+  [[gnu::always_inline]] void give_back(Slot slot) {
+    if (number_of(slot) < map_.first(1)) return free_[0].give_back(number_of(slot));
+    free_[map_.class_of(slot)].give_back(number_of(slot));
   }
 
-  void give_back(Slot slot) { free_[class_of(slot)].give_back(index_of(slot)); }
-
-  [[nodiscard]] std::uint32_t in_use() const {
-    std::uint32_t sum = 0;
-    for (const IndexPool& pool : free_) sum += pool.in_use();
-    return sum;
-  }
+  [[nodiscard]] const SlotMap& map() const { return map_; }
+  [[nodiscard]] std::uint32_t in_use(std::size_t size_class) const { return free_[size_class].in_use(); }
+  [[nodiscard]] std::uint32_t in_use() const { return in_use(0) + in_use(1) + in_use(2) + in_use(3); }
 
  private:
-  [[gnu::noinline]] std::optional<Slot> search(std::size_t size) {
-    for (std::uint32_t size_class = 0; size_class < kSlotClasses; ++size_class) {
-      if (size > kSlotSizes[size_class]) continue;
-      if (const auto index = free_[size_class].take()) return make_slot(size_class, *index);
-    }
-    return std::nullopt;
+  [[nodiscard]] IndexPool all_of(std::size_t size_class) const {
+    return IndexPool(map_.count(size_class), map_.first(size_class));
   }
 
+  [[nodiscard]] SlotBuffer at(std::uint32_t number, std::size_t size_class) const {
+    return {memory_ + map_.offset(Slot{number}, size_class), Slot{number}};
+  }
+
+  [[gnu::noinline]] SlotBuffer search(std::size_t size) {
+    for (std::size_t size_class = 0; size_class < kSlotClasses; ++size_class) {
+      if (size > kSlotSizes[size_class]) continue;
+      if (const auto number = free_[size_class].take()) return at(*number, size_class);
+    }
+    return {};
+  }
+
+  std::uint8_t* memory_;
+  SlotMap map_;
   std::array<IndexPool, kSlotClasses> free_;
 };
 

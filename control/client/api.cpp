@@ -1,4 +1,4 @@
-// The C functions for attaching, connections, sending and events.
+// The C functions for attaching, connections and events.
 #include <functional>
 
 #include "control/client/api_support.hpp"
@@ -168,24 +168,6 @@ int tp_status(tp_app* app, tp_handle handle, tp_info* info) {
   return with_record(app, handle, [&](App& self, Record& record) {
     const auto status = self.status(record);
     return status ? write_sized(info, info_from(*status)) : status.error();
-  });
-}
-
-int tp_send(tp_app* app, tp_handle handle, const tp_message* message) {
-  return with_record(app, handle, [&](App& self, Record& record) {
-    if (message == nullptr) return Status::invalid;
-    if (message->size == sizeof *message) [[likely]]
-      return self.send(record, *message);
-    const auto known = read_sized(message);
-    return known ? self.send(record, *known) : known.error();
-  });
-}
-
-int tp_reserve(tp_app* app, tp_handle handle, const tp_message* message, void** room) {
-  return with_record(app, handle, [&](App& self, Record& record) {
-    if (message == nullptr || room == nullptr) return Status::invalid;
-    return deliver(read_sized(message).and_then([&](const tp_message& known) { return self.reserve(record, known); }),
-                   room);
   });
 }
 

@@ -53,10 +53,11 @@ template <class Body>
 
 template <class Body>
 [[nodiscard, gnu::always_inline]] inline int with_record(tp_app* app, tp_handle handle, Body&& body) noexcept {
-  return with_app(app, [&](App& self) {
-    Record* record = self.find(handle);
-    return record == nullptr ? Status::bad_handle : body(self, *record);
-  });
+  return with_app(
+      app, [&](App & self) __attribute__((always_inline)) {
+        Record* record = self.find(handle);
+        return record == nullptr ? TP_E_BAD_HANDLE : code_of(body(self, *record));
+      });
 }
 
 // Stores a result for the caller.

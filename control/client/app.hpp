@@ -44,7 +44,7 @@ class App {
 
   // ---- sending.cpp ----
   Status send(Record& record, const tp_message& message);
-  Result<void*> reserve(Record& record, const tp_message& message);
+  Status reserve(Record& record, const tp_message& message, void*& room);
 
   // ---- events.cpp ----
   Result<std::size_t> poll(std::byte* events, std::size_t event_size, std::size_t capacity, int timeout_ms);
@@ -60,6 +60,7 @@ class App {
   // A connect, kept until a worker takes it.
   struct Attempt {
     Command command;
+    CommandTail tail;
     Options options;
     std::uint32_t workers_tried;
   };
@@ -70,13 +71,14 @@ class App {
   };
 
   struct Reservation {
-    std::uint8_t* room = nullptr;
-    std::uint32_t queue_pair = 0;
-    Slot slot{};
+    QueuePair* queue_pair = nullptr;  // Null while there is none.
+    SlotBuffer buffer;
+    std::size_t length = 0;
   };
 
   template <class T>
-  [[nodiscard]] bool wait_for_room(QueuePair& queue_pair, RingWriter<T>& ring, std::uint32_t count) {
+  [[nodiscard, gnu::always_inline]] bool wait_for_room(QueuePair& queue_pair, RingWriter<T>& ring,
+                                                       std::uint32_t count) {
     while (!ring.has_room(count)) [[unlikely]] {
       if (!let_worker_run(queue_pair)) return false;
     }
@@ -84,25 +86,25 @@ class App {
   }
 
   bool let_worker_run(QueuePair& queue_pair);
-  Status post(std::uint32_t queue_pair, const Command& command, const Options* options = nullptr);
+  Status post(std::uint32_t queue_pair, const Command& command, const CommandTail& tail = {},
+              const Options* options = nullptr);
   Status say_farewell(Record& record, Op how);
   Status close_endpoint(Record& record);
   [[nodiscard]] static std::uint64_t request_key(const Record& record);
 
-  [[nodiscard]] Result<std::uint32_t> queue_pair_for(const Record& record, const tp_message& message) const;
-  [[nodiscard]] Result<Reservation> take_room(std::uint32_t queue_pair, std::size_t length);
+  [[nodiscard]] QueuePair* queue_pair_for(const Record& record, const tp_message& message);
   void drop_reservation();
 
-  std::size_t read_events(std::byte* events, std::size_t event_size, std::size_t capacity);
-  bool translate(std::uint32_t queue_pair, const Event& event, tp_event& out);
-  bool translate_data(std::uint32_t queue_pair, const Event& event, tp_event& out);
-  bool translate_sent(std::uint32_t queue_pair, const Event& event, tp_event& out);
-  bool translate_rare(std::uint32_t queue_pair, const Event& event, tp_event& out);
-  bool take_request(std::uint32_t queue_pair, const Event& event, tp_event& out);
+  std::size_t read_resized_events(std::byte* events, std::size_t event_size, std::size_t capacity);
+  std::size_t read_events(std::span<tp_event> events);
+  tp_event* read_ring(std::uint32_t worker, std::uint32_t waiting, tp_event* out, tp_event* end);
+  void complete_rarely(Record& record, const Event& event, std::uint32_t length, tp_event& out);
+  bool translate_rare(std::uint32_t queue_pair, const Event& event, const Address& peer, tp_event& out);
+  bool take_request(std::uint32_t queue_pair, const Event& event, const Address& peer, tp_event& out);
   void note_place(Record& record, std::uint32_t queue_pair, const Event& event);
   void try_elsewhere(Record& record);
   void end(Record& record, Status status);
-  void report_closed(tp_event& out);
+  tp_event* report_closed(tp_event* out, const tp_event* end);
   bool give_back(QueuePair& queue_pair, Slot slot);
   bool prepare_to_wait();
   void drain_wake_socket();

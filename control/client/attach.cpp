@@ -48,14 +48,11 @@ bool App::let_worker_run(QueuePair& queue_pair) {
   return !daemon_gone_;
 }
 
-Status App::post(std::uint32_t queue_pair_index, const Command& command, const Options* options) {
+Status App::post(std::uint32_t queue_pair_index, const Command& command, const CommandTail& tail,
+                 const Options* options) {
   QueuePair& queue_pair = queue_pairs_[queue_pair_index];
-  const std::uint32_t slots = options != nullptr ? 1 + std::tuple_size_v<OptionSlots> : 1;
-  if (daemon_gone_ || !wait_for_room(queue_pair, queue_pair.commands, slots)) return Status::daemon_gone;
-  queue_pair.commands.claim() = command;
-  if (options != nullptr) {
-    for (const Command& slot : std::bit_cast<OptionSlots>(*options)) queue_pair.commands.claim() = slot;
-  }
+  if (daemon_gone_ || !wait_for_room(queue_pair, queue_pair.commands, command.cells())) return Status::daemon_gone;
+  queue_pair.write(command, tail, options);
   if (!batching_) queue_pair.publish();
   return Status::ok;
 }

@@ -60,15 +60,11 @@ Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
 
   adopt(*record, choices);
   record->queue_pair = static_cast<std::uint8_t>(home_ != kAnyWorker ? home_ : next_connect_worker_++ % workers());
-  const Command command{.op = Op::connect,
-                        .protocol = address.protocol,
-                        .value = static_cast<std::uint32_t>(record->tag()),
-                        .node = address.node,
-                        .network = address.network,
-                        .socket = address.socket,
-                        .code = choices.initial_grant};
-  attempts_[record->index] = {command, choices.options, 1};
-  if (const Status status = post(record->queue_pair, command, &choices.options); status != Status::ok)
+  const Command command{
+      .op = Op::connect, .protocol = address.protocol, .value = static_cast<std::uint32_t>(record->tag())};
+  const CommandTail tail{address.node, address.network, address.socket, choices.initial_grant};
+  attempts_[record->index] = {command, tail, choices.options, 1};
+  if (const Status status = post(record->queue_pair, command, tail, &choices.options); status != Status::ok)
     return tl::unexpected(status);
   return record->handle();
 }
@@ -78,7 +74,7 @@ void App::try_elsewhere(Record& record) {
   if (record.standing == Standing::closing) return end(record, Status::aborted);
   if (attempt.workers_tried++ == workers()) return end(record, Status::limit);
   record.queue_pair = static_cast<std::uint8_t>((record.queue_pair + 1) % workers());
-  post(record.queue_pair, attempt.command, &attempt.options);
+  post(record.queue_pair, attempt.command, attempt.tail, &attempt.options);
 }
 
 // A session that moves is announced on two queue pairs, which may be read in either order.
@@ -92,11 +88,11 @@ void App::note_place(Record& record, std::uint32_t queue_pair, const Event& even
   if (record.farewell != Op{}) post(queue_pair, record.command(record.farewell));
 }
 
-bool App::take_request(std::uint32_t queue_pair, const Event& event, tp_event& out) {
+bool App::take_request(std::uint32_t queue_pair, const Event& event, const Address& peer, tp_event& out) {
   Record request{.target = event.value,
                  .session_generation = event.code,
                  .queue_pair = static_cast<std::uint8_t>(queue_pair),
-                 .protocol = event.peer.protocol};
+                 .protocol = peer.protocol};
   if (event.kind == EventKind::withdrawn) {
     if (const auto known = incoming_.find(request_key(request)); known != incoming_.end())
       end(*known->second.record, event.status);
@@ -118,7 +114,7 @@ bool App::take_request(std::uint32_t queue_pair, const Event& event, tp_event& o
          .handle = record->handle(),
          .context = record->context,
          .listener = listener->handle(),
-         .peer = to_api(event.peer)};
+         .peer = to_api(peer)};
   return true;
 }
 
@@ -130,8 +126,7 @@ Status App::accept(Record& record, const std::optional<Choices>& choices) {
   record.standing = Standing::opening;
   Command command = record.command(Op::accept);
   command.value = static_cast<std::uint32_t>(record.tag());
-  command.code = chosen.initial_grant;
-  return post(record.queue_pair, command, &chosen.options);
+  return post(record.queue_pair, command, {.code = chosen.initial_grant}, &chosen.options);
 }
 
 Status App::decline(Record& record, Op how) {
@@ -162,7 +157,7 @@ Status App::configure(Record& record, const Choices& choices) {
   if (record.standing != Standing::open) return Status::bad_handle;
   if (const Status status = validate(record.protocol, choices.options); status != Status::ok) return status;
   record.send_buffer = choices.send_buffer;
-  return post(record.queue_pair, record.command(Op::configure), &choices.options);
+  return post(record.queue_pair, record.command(Op::configure), {}, &choices.options);
 }
 
 Status App::grant(Record& record, std::uint32_t packets) {
@@ -185,7 +180,8 @@ Result<SessionRecord> App::status(Record& record) {
     return SessionRecord{.info = {.phase = Phase::open}, .local = listening_.at(record.target)->address};
   if (!record.is_connection()) return tl::unexpected(Status::bad_handle);
   if (record.places == 0 && record.standing != Standing::ended) {
-    return SessionRecord{.info = {.phase = Phase::opening, .remote = attempts_.at(record.index).command.address()}};
+    return SessionRecord{
+        .info = {.phase = Phase::opening, .remote = attempts_.at(record.index).tail.address(record.protocol)}};
   }
   flush();
   const auto reply = channel_.call({.call = Call::status,

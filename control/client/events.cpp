@@ -7,8 +7,29 @@
 #include "control/client/app.hpp"
 
 namespace triplane::client {
+namespace {
 
-bool App::give_back(QueuePair& queue_pair, Slot slot) {
+// Lends the app the event's buffer.
+[[gnu::always_inline]] inline void lend(QueuePair& queue_pair, const SlotMap& slots, tp_buffer high_half,
+                                        const Record& record, const Event& event, tp_event& out) {
+  const std::uint8_t* data = queue_pair.memory + slots.offset(Slot{event.value});
+  prefetch_to_read(data);
+  queue_pair.lent[event.value] = true;
+  out = {.kind = TP_EVENT_DATA,
+         .handle = record.handle(),
+         .context = record.context,
+         .data = data,
+         .length = event.size,
+         .buffer = high_half | event.value,
+         .flags = event.flags,
+         .type = event.type};
+}
+
+[[nodiscard]] constexpr tp_buffer high_half_for(std::uint32_t worker) { return (tp_buffer{worker} + 1) << 32; }
+
+}  // namespace
+
+[[gnu::always_inline]] inline bool App::give_back(QueuePair& queue_pair, Slot slot) {
   if (!wait_for_room(queue_pair, queue_pair.releases, 1)) return false;
   queue_pair.releases.claim() = slot;
   return true;
@@ -19,8 +40,8 @@ Status App::release(std::span<const tp_buffer> buffers) {
   for (const tp_buffer buffer : buffers) {
     const std::uint64_t queue_pair = (buffer >> 32) - 1;
     const Slot slot{static_cast<std::uint32_t>(buffer)};
-    if (queue_pair >= queue_pairs_.size() || !layout_.receive.holds(slot) ||
-        !std::exchange(queue_pairs_[queue_pair].lent[layout_.receive.number(slot)], false)) [[unlikely]] {
+    if (queue_pair >= workers() || !layout_.receive.holds(slot) ||
+        !std::exchange(queue_pairs_[queue_pair].lent[number_of(slot)], false)) [[unlikely]] {
       status = Status::invalid;
     } else if (!give_back(queue_pairs_[queue_pair], slot)) {
       return Status::daemon_gone;
@@ -30,55 +51,14 @@ Status App::release(std::span<const tp_buffer> buffers) {
   return status;
 }
 
-[[gnu::always_inline]] inline bool App::translate_data(std::uint32_t queue_pair_index, const Event& event,
-                                                       tp_event& out) {
-  QueuePair& queue_pair = queue_pairs_[queue_pair_index];
-  const Slot slot{event.value};
-  const Record* record = handles_.find(event.tag);
-  const bool wanted = record != nullptr && record->standing != Standing::closed_port &&
-                      (record->protocol != Protocol::adsp || event.kind != EventKind::data ||
-                       queue_pair.header().resets[record->index].load(std::memory_order_relaxed) == event.code);
-  if (!wanted) [[unlikely]] {
-    give_back(queue_pair, slot);
-    return false;
-  }
-  const bool attention = event.kind == EventKind::attention;
-  const std::uint8_t* data = queue_pair.memory + layout_.receive.offset(slot);
-  prefetch_to_read(data);
-  queue_pair.lent[layout_.receive.number(slot)] = true;
-  out = {.kind = attention ? TP_EVENT_ATTENTION : TP_EVENT_DATA,
-         .handle = record->handle(),
-         .context = record->context,
-         .data = data,
-         .length = event.size,
-         .buffer = (std::uint64_t{queue_pair_index} + 1) << 32 | event.value,
-         .peer = to_api(event.peer),
-         .flags = attention ? kAttention : event.flags,
-         .code = attention ? event.code : std::uint16_t{},
-         .type = event.type};
-  return true;
-}
-
-[[gnu::always_inline]] inline bool App::translate_sent(std::uint32_t queue_pair, const Event& event, tp_event& out) {
-  const Slot slot{event.value};
-  const SendRecord& send = queue_pairs_[queue_pair].sends[layout_.send.number(slot)];
-  Record& record = *send.sender;
-  queue_pairs_[queue_pair].free_sends.give_back(slot);
-  --record.sends;
-  record.queued -= charge_for(send.length);
+// What a send's event needs if it failed, or if its handle is no longer open.
+void App::complete_rarely(Record& record, const Event& event, std::uint32_t length, tp_event& out) {
   // A send that crossed the news of the end failed for the same reason.
   const Status status = record.standing == Standing::ended && record.end != Status::ok ? record.end : event.status;
-  if (status != Status::ok && status != Status::discarded) record.unacknowledged += send.length - event.size;
-  out = {.kind = TP_EVENT_SENT,
-         .error = error_of(status),
-         .handle = record.handle(),
-         .context = record.context,
-         .length = event.size,
-         .tag = send.tag,
-         .code = event.code};
+  if (status != Status::ok && status != Status::discarded) record.unacknowledged += length - event.size;
+  out.error = error_of(status);
   if (record.sends == 0 && record.standing == Standing::ended) closed_.push_back(&record);
   if (record.sends == 0 && record.standing == Standing::closed_port) handles_.free(record);
-  return true;
 }
 
 void App::end(Record& record, Status status) {
@@ -89,21 +69,35 @@ void App::end(Record& record, Status status) {
   if (record.sends == 0) closed_.push_back(&record);
 }
 
-void App::report_closed(tp_event& out) {
-  Record& record = *closed_.back();
-  closed_.pop_back();
-  out = {.kind = TP_EVENT_CLOSED,
-         .error = error_of(record.end),
-         .handle = record.handle(),
-         .context = record.context,
-         .length = record.unacknowledged};
-  handles_.free(record);
+tp_event* App::report_closed(tp_event* out, const tp_event* end) {
+  for (; !closed_.empty() && out != end; closed_.pop_back()) {
+    Record& record = *closed_.back();
+    *out++ = {.kind = TP_EVENT_CLOSED,
+              .error = error_of(record.end),
+              .handle = record.handle(),
+              .context = record.context,
+              .length = record.unacknowledged};
+    handles_.free(record);
+  }
+  return out;
 }
 
-bool App::translate_rare(std::uint32_t queue_pair, const Event& event, tp_event& out) {
+// Everything but completions and data that is wanted. True if the app is to hear of it.
+bool App::translate_rare(std::uint32_t queue_pair, const Event& event, const Address& peer, tp_event& out) {
   if (event.kind == EventKind::request || event.kind == EventKind::withdrawn)
-    return take_request(queue_pair, event, out);
+    return take_request(queue_pair, event, peer, out);
   Record* record = handles_.find(event.tag);
+  if (event.kind == EventKind::attention && record != nullptr) {
+    lend(queue_pairs_[queue_pair], layout_.receive, high_half_for(queue_pair), *record, event, out);
+    out.kind = TP_EVENT_ATTENTION;
+    out.flags = TP_ATTENTION;
+    out.code = event.code;
+    return true;
+  }
+  if (event.lends_buffer()) {
+    give_back(queue_pairs_[queue_pair], Slot{event.value});
+    return false;
+  }
   if (record == nullptr || !record->is_connection() || record->standing == Standing::ended) return false;
   out = {.handle = record->handle(), .context = record->context};
   switch (event.kind) {
@@ -112,7 +106,7 @@ bool App::translate_rare(std::uint32_t queue_pair, const Event& event, tp_event&
       if (record->standing == Standing::opening) record->standing = Standing::open;
       out.kind = TP_EVENT_CONNECTED;
       out.length = event.size;
-      out.peer = to_api(event.peer);
+      out.peer = to_api(peer);
       return true;
     case EventKind::reset:
       out.kind = TP_EVENT_RESET;
@@ -131,48 +125,75 @@ bool App::translate_rare(std::uint32_t queue_pair, const Event& event, tp_event&
   }
 }
 
-[[gnu::always_inline]] inline bool App::translate(std::uint32_t queue_pair, const Event& event, tp_event& out) {
-  if (event.kind <= EventKind::attention) return translate_data(queue_pair, event, out);
-  return event.kind == EventKind::sent ? translate_sent(queue_pair, event, out)
-                                       : translate_rare(queue_pair, event, out);
+// Translates up to `waiting` cells, and returns the end of the events that it wrote.
+tp_event* App::read_ring(std::uint32_t worker, std::uint32_t waiting, tp_event* out, tp_event* end) {
+  QueuePair& queue_pair = queue_pairs_[worker];
+  RingReader<Event> ring = queue_pair.events;  // A copy, which stays in registers.
+  const tp_buffer high_half = high_half_for(worker);
+  for (const std::uint32_t stop = ring.position() + waiting; ring.position() != stop && out != end;) {
+    const Event& event = ring.peek();
+    ring.skip();
+    if (event.kind == EventKind::data) {
+      const Record* record = handles_.find(event.tag);
+      const auto resets = queue_pair.header().resets[index_of(event.tag)].load(std::memory_order_relaxed);
+      if (record != nullptr && resets == event.code) [[likely]] {
+        lend(queue_pair, layout_.receive, high_half, *record, event, *out++);
+        continue;
+      }
+    } else if (event.kind == EventKind::sent) {
+      const PendingSend& send = queue_pair.sends.pending(Slot{event.value});
+      Record& record = *send.sender;
+      queue_pair.sends.give_back(Slot{event.value});
+      --record.sends;
+      record.queued -= charge_for(send.length);
+      *out++ = {.kind = TP_EVENT_SENT,
+                .handle = record.handle(),
+                .context = record.context,
+                .length = event.size,
+                .tag = send.tag,
+                .code = event.code};
+      if (event.status != Status::ok || record.has_ended()) [[unlikely]] {
+        complete_rarely(record, event, send.length, out[-1]);
+        out = report_closed(out, end);
+      }
+      continue;
+    } else if (event.kind == EventKind::datagram) {
+      const Record* record = handles_.find(event.tag);
+      if (record != nullptr && record->standing == Standing::port) [[likely]] {
+        lend(queue_pair, layout_.receive, high_half, *record, event, *out);
+        out++->peer = to_api(std::bit_cast<Address>(ring.peek()));
+        ring.skip();
+        continue;
+      }
+    }
+    const Address peer = event.has_peer() ? std::bit_cast<Address>(ring.take()) : Address{};
+    if (translate_rare(worker, event, peer, *out)) ++out;
+    out = report_closed(out, end);
+  }
+  queue_pair.events = ring;
+  ring.finish();
+  queue_pair.publish();
+  return out;
 }
 
-std::size_t App::read_events(std::byte* events, std::size_t event_size, std::size_t capacity) {
-  std::size_t count = 0;
-  // A caller built against another release has another size of event.
-  const auto emit = [&](auto&& fill) __attribute__((always_inline)) {
-    std::byte* place = events + count * event_size;
-    if (event_size == sizeof(tp_event)) [[likely]] {
-      count += fill(*reinterpret_cast<tp_event*>(place)) ? 1 : 0;
-    } else if (tp_event event; fill(event)) {
-      std::memset(place, 0, event_size);
-      std::memcpy(place, &event, std::min(event_size, sizeof event));
-      ++count;
-    }
-  };
-  const auto emit_closed = [&] {
-    while (!closed_.empty() && count < capacity) {
-      emit([this](tp_event& out) {
-        report_closed(out);
-        return true;
-      });
-    }
-  };
+[[gnu::always_inline]] inline std::size_t App::read_events(std::span<tp_event> events) {
+  tp_event* const end = events.data() + events.size();
+  tp_event* out = closed_.empty() ? events.data() : report_closed(events.data(), end);
+  for (std::uint32_t turn = 0; turn < workers() && out != end; ++turn) {
+    const std::uint32_t worker = next_poll_worker_;
+    next_poll_worker_ = worker + 1 == workers() ? 0 : worker + 1;
+    if (const std::uint32_t waiting = queue_pairs_[worker].events.poll()) out = read_ring(worker, waiting, out, end);
+    queue_pairs_[worker].wake_worker_that_awaits_room();
+  }
+  return out - events.data();
+}
 
-  emit_closed();
-  for (std::size_t turn = 0; turn < queue_pairs_.size() && count < capacity; ++turn) {
-    const std::uint32_t index = next_poll_worker_;
-    next_poll_worker_ = index + 1 == queue_pairs_.size() ? 0 : index + 1;
-    RingReader<Event>& ring = queue_pairs_[index].events;
-    std::uint32_t waiting = ring.poll();
-    if (waiting == 0) continue;
-    for (; waiting != 0 && count < capacity; --waiting, ring.skip()) {
-      emit([&](tp_event & out) __attribute__((always_inline)) { return translate(index, ring.peek(), out); });
-      if (!closed_.empty()) [[unlikely]]
-        emit_closed();
-    }
-    queue_pairs_[index].finish_reading();
-    queue_pairs_[index].publish();
+// For a caller built against another release, whose events have another size.
+std::size_t App::read_resized_events(std::byte* events, std::size_t event_size, std::size_t capacity) {
+  std::size_t count = 0;
+  for (tp_event event; count < capacity && read_events({&event, 1}) != 0; ++count, events += event_size) {
+    std::memset(events, 0, event_size);
+    std::memcpy(events, &event, std::min(event_size, sizeof event));
   }
   return count;
 }
@@ -198,7 +219,10 @@ void App::check_daemon_now_and_then() {
 // Asks the workers for a wake-up. False if there is no need to wait after all.
 bool App::prepare_to_wait() {
   drain_wake_socket();
-  for (QueuePair& queue_pair : queue_pairs_) queue_pair.header().app_asleep.announce();
+  for (QueuePair& queue_pair : queue_pairs_) {
+    queue_pair.header().app_asleep.announce();
+    queue_pair.wake_worker_that_awaits_room();
+  }
   return std::ranges::all_of(queue_pairs_,
                              [](const QueuePair& queue_pair) { return queue_pair.events.available() == 0; });
 }
@@ -209,7 +233,10 @@ Result<std::size_t> App::poll(std::byte* events, std::size_t event_size, std::si
   for (;;) {
     // What the daemon said before it went is still delivered.
     const bool gone = daemon_gone_;
-    if (const std::size_t count = read_events(events, event_size, capacity)) return count;
+    const std::size_t count = event_size == sizeof(tp_event)
+                                  ? read_events({reinterpret_cast<tp_event*>(events), capacity})
+                                  : read_resized_events(events, event_size, capacity);
+    if (count != 0) return count;
     if (gone) return tl::unexpected(Status::daemon_gone);
     if (timeout_ms == 0 && !has_descriptor_) {
       check_daemon_now_and_then();

@@ -13,15 +13,15 @@ enum class Standing : std::uint8_t {
   free,
   listener,
   port,
-  closed_port,  // Its last sends are still out.
   requested,
   opening,
   open,
   closing,
-  ended,  // The daemon has closed it, and its last sends are still to be reported.
+  ended,        // The daemon has closed it, and its last sends are still to be reported.
+  closed_port,  // Its last sends are still out.
 };
 
-struct Record {
+struct alignas(64) Record {
   std::uint32_t index = 0;
   std::uint32_t generation = 1;
   void* context = nullptr;
@@ -43,7 +43,8 @@ struct Record {
   [[nodiscard]] tp_handle handle() const { return std::uint64_t{generation} << 32 | index; }
   [[nodiscard]] Tag tag() const { return Tag{generation << kTagIndexBits | index}; }
   [[nodiscard]] bool is_endpoint() const { return standing == Standing::listener || standing == Standing::port; }
-  [[nodiscard]] bool is_connection() const { return standing >= Standing::requested; }
+  [[nodiscard]] bool is_connection() const { return standing >= Standing::requested && standing <= Standing::ended; }
+  [[nodiscard]] bool has_ended() const { return standing >= Standing::ended; }
 
   [[nodiscard]] Command command(Op op) const {
     return {.op = op, .protocol = protocol, .target = target, .generation = session_generation};

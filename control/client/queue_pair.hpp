@@ -3,21 +3,10 @@
 
 #include <sys/eventfd.h>
 
-#include "control/client/handles.hpp"
+#include "control/client/send_buffers.hpp"
 #include "mempool/descriptor.hpp"
 
 namespace triplane::client {
-
-struct SendRecord {
-  Record* sender;
-  std::uint64_t tag;
-  std::uint32_t length;
-};
-
-// What a send counts for against its handle's send buffer. Even an empty one takes a slot.
-[[nodiscard]] constexpr std::uint32_t charge_for(std::size_t length) {
-  return std::max(static_cast<std::uint32_t>(length), 64U);
-}
 
 struct QueuePair {
   QueuePair(std::uint8_t* start, const QueuePairLayout& layout, Descriptor eventfd)
@@ -25,21 +14,29 @@ struct QueuePair {
         commands(header().commands.writer()),
         releases(header().releases.writer()),
         events(header().events.reader()),
-        free_sends(layout.send.counts()),
-        sends(layout.send.total()),
+        sends(start, layout.send),
         lent(layout.receive.total()),
         doorbell(std::move(eventfd)) {}
 
   [[nodiscard]] QueuePairHeader& header() const { return *reinterpret_cast<QueuePairHeader*>(memory); }
+
+  // The caller has made sure of room for `command.cells()`.
+  [[gnu::always_inline]] void write(const Command& command, const CommandTail& tail = {},
+                                    const Options* options = nullptr) {
+    commands.claim() = command;
+    if (command.has_tail()) commands.claim() = std::bit_cast<Command>(tail);
+    if (options == nullptr) return;
+    for (const Command& cell : std::bit_cast<OptionCells>(*options)) commands.claim() = cell;
+  }
 
   void publish() {
     const bool commanded = commands.publish();
     if (releases.publish() || commanded) wake(header().worker_asleep);
   }
 
-  void finish_reading() {
-    events.finish();
-    wake(header().worker_awaits_room);
+  void wake_worker_that_awaits_room() const {
+    if (header().worker_awaits_room.announced()) [[unlikely]]
+      wake(header().worker_awaits_room);
   }
 
   void wake(SleepFlag& worker) const {
@@ -51,8 +48,7 @@ struct QueuePair {
   RingWriter<Command> commands;
   RingWriter<Slot> releases;
   RingReader<Event> events;
-  SlotPool free_sends;
-  LazyArray<SendRecord> sends;
+  SendBuffers sends;
   LazyArray<bool> lent;  // So that a second release is an error here, and not an offence to the daemon.
   Descriptor doorbell;
 };

@@ -1,83 +1,152 @@
 // Sending: a slot in the region for each message, and a command that names it.
-#include "control/client/app.hpp"
+#include "control/client/api_support.hpp"
 
 namespace triplane::client {
+namespace {
 
-// Checks the message, and picks the queue pair that it must take.
-Result<std::uint32_t> App::queue_pair_for(const Record& record, const tp_message& message) const {
+constexpr std::uint32_t kAttentionsAhead = 16;
+// What fits one message of every protocol.
+constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &ProtocolFacts::max_message).max_message;
+
+[[gnu::noinline]] Status check_unusual(const Record& record, const tp_message& message) {
   const bool attention = (message.flags & TP_ATTENTION) != 0;
-  if (record.standing != Standing::open && record.standing != Standing::port) return tl::unexpected(Status::bad_handle);
-  if ((message.flags & ~(TP_END_OF_MESSAGE | TP_ATTENTION | TP_BROADCAST)) != 0) return tl::unexpected(Status::invalid);
-  const Status status = check_message(record.protocol, message.length, message.type, attention, message.code);
-  if (status != Status::ok) return tl::unexpected(status);
-  // An attention must pass data that waits on a closed window, so it has some room of its own.
-  const std::uint64_t limit = record.send_buffer + std::uint64_t{attention ? 16U * kMaxAttention : 0U};
-  if (record.sends != 0 && std::uint64_t{record.queued} + charge_for(message.length) > limit)
-    return tl::unexpected(Status::again);
-  if (record.standing == Standing::open) return record.queue_pair;
+  if ((message.flags & ~(TP_END_OF_MESSAGE | TP_ATTENTION | TP_BROADCAST)) != 0) return Status::invalid;
+  return check_message(record.protocol, message.length, message.type, attention, message.code);
+}
 
-  const Address to = from_api(message.to);
-  if (to.protocol != record.protocol || !is_destination(to)) return tl::unexpected(Status::bad_address);
+// Whether the handle may send this message now.
+[[gnu::always_inline]] inline Status check_send(const Record& record, const tp_message& message) {
+  if (record.standing != Standing::open && record.standing != Standing::port) [[unlikely]]
+    return Status::bad_handle;
+  std::uint32_t limit = record.send_buffer;
+  if (message.flags > TP_END_OF_MESSAGE || message.type != 0 || message.length > kAlwaysSendable) [[unlikely]] {
+    if (const Status status = check_unusual(record, message); status != Status::ok) return status;
+    // An attention must pass data that waits on a closed window, so it has some room of its own.
+    if ((message.flags & TP_ATTENTION) != 0) limit += kAttentionsAhead * kMaxAttention;
+  }
+  if (record.queued + charge_for(message.length) > limit && record.sends != 0) [[unlikely]]
+    return Status::again;
+  return Status::ok;
+}
+
+// Null if the handle has had its share. An attention does not wait behind data here either.
+[[gnu::always_inline]] inline SlotBuffer take_buffer(QueuePair& queue_pair, const Record& record,
+                                                     const tp_message& message) {
+  const SlotBuffer buffer = queue_pair.sends.take(message.length, record.sends);
+  if (buffer.data != nullptr || (message.flags & TP_ATTENTION) == 0) [[likely]]
+    return buffer;
+  return queue_pair.sends.take(message.length, 0);
+}
+
+}  // namespace
+
+// The queue pair of the worker that owns the message's peer, or null if a port cannot send to that address.
+[[gnu::always_inline]] inline QueuePair* App::queue_pair_for(const Record& record, const tp_message& message) {
+  if (record.standing != Standing::port) return &queue_pairs_[record.queue_pair];
+  if (message.to.protocol != static_cast<std::uint16_t>(record.protocol)) return nullptr;
+  const Address to{message.to.node, message.to.network, message.to.socket, record.protocol};
+  if (!is_destination(to)) return nullptr;
+  if (workers() == 1) return queue_pairs_.data();
   const QueuePairHeader& header = queue_pairs_.front().header();
   const auto network = static_cast<std::size_t>(facts(to.protocol).network);
   const Station us{.address = {header.local_networks[network].load(std::memory_order_relaxed),
                                header.local_nodes[network].load(std::memory_order_relaxed)}};
   const NodeAddress node = us.absolute(to.node_address());
-  return steering_.worker_for_node(us.key_network(node.network), node.node);
+  return &queue_pairs_[steering_.worker_for_node(us.key_network(node.network), node.node)];
 }
 
-Result<App::Reservation> App::take_room(std::uint32_t queue_pair, std::size_t length) {
-  const auto slot = queue_pairs_[queue_pair].free_sends.take(length);
-  if (!slot) return tl::unexpected(Status::again);
-  return Reservation{queue_pairs_[queue_pair].memory + layout_.send.offset(*slot), queue_pair, *slot};
+[[gnu::always_inline]] inline void App::drop_reservation() {
+  if (reservation_.queue_pair != nullptr) [[unlikely]]
+    std::exchange(reservation_.queue_pair, nullptr)->sends.give_back(reservation_.buffer.slot);
 }
 
-void App::drop_reservation() {
-  if (reservation_.room != nullptr) queue_pairs_[reservation_.queue_pair].free_sends.give_back(reservation_.slot);
-  reservation_ = {};
-}
-
-Result<void*> App::reserve(Record& record, const tp_message& message) {
+[[gnu::always_inline]] inline Status App::reserve(Record& record, const tp_message& message, void*& room) {
   drop_reservation();
-  const auto room = queue_pair_for(record, message).and_then([&](std::uint32_t queue_pair) {
-    return take_room(queue_pair, message.length);
-  });
-  if (!room) return tl::unexpected(room.error());
-  reservation_ = *room;
-  return room->room;
+  if (const Status status = check_send(record, message); status != Status::ok) return status;
+  QueuePair* queue_pair = queue_pair_for(record, message);
+  if (queue_pair == nullptr) return Status::bad_address;
+  const SlotBuffer buffer = take_buffer(*queue_pair, record, message);
+  if (buffer.data == nullptr) return Status::again;
+  reservation_ = {queue_pair, buffer, message.length};
+  room = buffer.data;
+  return Status::ok;
 }
 
-Status App::send(Record& record, const tp_message& message) {
-  if (message.data == nullptr && message.length != 0) return Status::invalid;
-  const auto queue_pair_index = queue_pair_for(record, message);
-  if (!queue_pair_index) return queue_pair_index.error();
+[[gnu::always_inline]] inline Status App::send(Record& record, const tp_message& message) {
+  const Bytes bytes(static_cast<const std::uint8_t*>(message.data), message.length);
+  if (bytes.data() == nullptr && !bytes.empty()) return Status::invalid;
+  if (const Status status = check_send(record, message); status != Status::ok) return status;
+  QueuePair* queue_pair = queue_pair_for(record, message);
+  if (queue_pair == nullptr) return Status::bad_address;
+  if (daemon_gone_ || !wait_for_room(*queue_pair, queue_pair->commands, 2)) return Status::daemon_gone;
 
-  const bool in_place =
-      message.data != nullptr && message.data == reservation_.room && reservation_.queue_pair == *queue_pair_index;
-  if (in_place && !layout_.send.holds(reservation_.slot, message.length)) return Status::too_big;
-  const auto room =
-      in_place ? Result<Reservation>(std::exchange(reservation_, {})) : take_room(*queue_pair_index, message.length);
-  if (!room) return room.error();
-  if (!in_place) store_bytes(room->room, {static_cast<const std::uint8_t*>(message.data), message.length});
-  if (reservation_.room != nullptr) [[unlikely]]
+  Slot slot = reservation_.buffer.slot;
+  if (reservation_.queue_pair == queue_pair && bytes.data() == reservation_.buffer.data) {
+    if (bytes.size() > reservation_.length && !layout_.send.holds(slot, bytes.size())) return Status::too_big;
+    reservation_.queue_pair = nullptr;
+  } else {
+    const SlotBuffer buffer = take_buffer(*queue_pair, record, message);
+    if (buffer.data == nullptr) return Status::again;
+    store_bytes(buffer.data, bytes);
+    slot = buffer.slot;
     drop_reservation();
+  }
 
-  const auto length = static_cast<std::uint32_t>(message.length);
-  queue_pairs_[room->queue_pair].sends[layout_.send.number(room->slot)] = {&record, message.tag, length};
+  const auto length = static_cast<std::uint32_t>(bytes.size());
+  queue_pair->sends.pending(slot) = {&record, message.tag, length};
   ++record.sends;
   record.queued += charge_for(length);
-  return post(room->queue_pair, {.op = record.standing == Standing::open ? Op::send : Op::send_to,
-                                 .flags = static_cast<std::uint8_t>(message.flags),
-                                 .type = message.type,
-                                 .protocol = record.protocol,
-                                 .target = record.target,
-                                 .value = static_cast<std::uint32_t>(room->slot),
-                                 .generation = record.session_generation,
-                                 .size = static_cast<std::uint16_t>(length),
-                                 .node = message.to.node,
-                                 .network = message.to.network,
-                                 .socket = message.to.socket,
-                                 .code = message.code});
+  const auto write = [&](Op op) __attribute__((always_inline)) {
+    queue_pair->write({op, static_cast<std::uint8_t>(message.flags), message.type, record.protocol, record.target,
+                       number_of(slot), record.session_generation, static_cast<std::uint16_t>(length)},
+                      {message.to.node, message.to.network, message.to.socket, message.code});
+  };
+  if (record.standing == Standing::port) {
+    write(Op::send_to);
+  } else if ((message.flags & TP_ATTENTION) != 0) [[unlikely]] {
+    write(Op::attention);
+  } else {
+    write(Op::send);
+  }
+  if (!batching_) queue_pair->publish();
+  return Status::ok;
 }
 
+namespace {
+
+// Calls `call` again with a message from another release in this one's form.
+template <class Call>
+[[gnu::cold, gnu::noinline]] int with_resized(const tp_message* message, Call call) {
+  auto known = read_sized(message);
+  if (!known) return error_of(known.error());
+  known->size = sizeof *known;
+  return call(&*known);
+}
+
+}  // namespace
 }  // namespace triplane::client
+
+using namespace triplane;
+using namespace triplane::client;
+
+int tp_send(tp_app* app, tp_handle handle, const tp_message* message) {
+  return with_record(
+      app, handle, [=](App & self, Record & record) __attribute__((always_inline))->int {
+        if (message == nullptr) return TP_E_INVALID;
+        if (message->size != sizeof *message)
+          return with_resized(message, [app, handle](const tp_message* known) { return tp_send(app, handle, known); });
+        return error_of(self.send(record, *message));
+      });
+}
+
+int tp_reserve(tp_app* app, tp_handle handle, const tp_message* message, void** room) {
+  return with_record(
+      app, handle, [=](App & self, Record & record) __attribute__((always_inline))->int {
+        if (message == nullptr || room == nullptr) return TP_E_INVALID;
+        if (message->size != sizeof *message) {
+          return with_resized(
+              message, [app, handle, room](const tp_message* known) { return tp_reserve(app, handle, known, room); });
+        }
+        return error_of(self.reserve(record, *message, *room));
+      });
+}

@@ -19,18 +19,32 @@ EventQueue::EventQueue(QueuePairHeader& header, const QueuePairLayout& layout, i
       wake_socket_(wake_socket) {}
 
 // While there is a backlog the ring has no known room, which keeps events in order.
-Event& EventQueue::claim_late() {
-  if (backlog_.empty() && ring_.has_room()) return ring_.claim();
+void EventQueue::post_late(Event event, Address peer) {
+  if (backlog_.empty() && ring_.has_room(event.cells())) return write(event, peer);
+  ring_.forget_room();
   if (backlog_.full()) attachment_.expel("it keeps asking and reads no answers");
-  return attachment_.serving() ? backlog_.push({}) : unread_;
+  if (attachment_.serving()) backlog_.push({event, peer});
 }
 
 void EventQueue::drain_backlog() {
-  while (!backlog_.empty() && ring_.has_room()) ring_.claim() = backlog_.pop();
+  while (!backlog_.empty() && ring_.has_room(backlog_.front().event.cells())) {
+    const Waiting first = backlog_.pop();
+    write(first.event, first.peer);
+  }
+  if (!backlog_.empty()) ring_.forget_room();
+}
+
+std::uint32_t EventQueue::waiting() const {
+  std::uint32_t count = backlog_.size();
+  for (std::uint32_t left = std::min(ring_.fill(), ring_.capacity()); left != 0; ++count) {
+    left -= std::min(left, ring_.earlier(left).cells());
+  }
+  return count;
 }
 
 // A socket and not an eventfd: an app could make a shared eventfd block, but has no hold on our end of a socket.
 void EventQueue::wake_app() const {
+  if (!app_asleep_.claim_wake_up()) return;
   const char byte = 0;
   ::send(wake_socket_, &byte, 1, MSG_DONTWAIT | MSG_NOSIGNAL);
 }

@@ -1,6 +1,8 @@
 // A worker's events for one app. One that does not fit the ring waits in private memory, so none is ever lost.
 #pragma once
 
+#include <new>
+
 #include "dataplane/apps/attachment.hpp"
 #include "mempool/region_layout.hpp"
 
@@ -11,42 +13,49 @@ class EventQueue {
   // `wake_socket` is written to wake the app.
   EventQueue(QueuePairHeader& header, const QueuePairLayout& layout, int wake_socket, Attachment& attachment);
 
-  // A blank event, to be filled in place: one that was copied would have to wait for the stores of its fields.
-  [[gnu::always_inline]] Event& post(EventKind kind) {
-    Event& event = __builtin_expect(ring_.has_known_room(), true) ? ring_.claim() : claim_late();
-    std::memset(static_cast<void*>(&event), 0, sizeof event);
-    event.kind = kind;
-    return event;
+  // `peer` is for the kinds that have one.
+  [[gnu::always_inline]] void post(const Event& event, const Address& peer = {}) {
+    if (!ring_.has_known_room(event.cells())) [[unlikely]]
+      return post_late(event, peer);
+    write(event, peer);
   }
-
-  void post(const Event& event) { post(event.kind) = event; }
 
   // While the app is this far behind, nothing that a peer can repeat without limit is posted.
   [[nodiscard]] bool backlogged() const { return !backlog_.empty(); }
 
-  // Shows the app its events, and wakes it if it sleeps. True if there were any.
+  // Shows the app its events, and wakes it if it sleeps with any unread. True if there were new ones.
   bool publish() {
     if (!backlog_.empty()) [[unlikely]]
       drain_backlog();
-    if (!ring_.publish()) return false;
-    if (app_asleep_.claim_wake_up()) [[unlikely]]
+    const bool any = ring_.publish();
+    if (app_asleep_.announced() && ring_.fill() != 0) [[unlikely]]
       wake_app();
-    return true;
+    return any;
   }
 
-  [[nodiscard]] std::uint32_t waiting() const { return ring_.fill() + backlog_.size(); }
+  [[nodiscard]] std::uint32_t waiting() const;
 
  private:
-  [[gnu::cold]] Event& claim_late();
+  struct Waiting {
+    Event event;
+    Address peer;
+  };
+
+  // Field by field: a wide copy of what was just put together would wait for its narrow stores.
+  [[gnu::always_inline]] void write(const Event& event, const Address& peer) {
+    ring_.claim() = {event.kind, event.flags, event.type, event.status, event.tag, event.value, event.size, event.code};
+    if (event.has_peer()) new (&ring_.claim()) Address{peer.node, peer.network, peer.socket, peer.protocol};
+  }
+
+  [[gnu::cold]] void post_late(Event event, Address peer);
   [[gnu::cold]] void drain_backlog();
   [[gnu::cold]] void wake_app() const;
 
   RingWriter<Event> ring_;
-  Fifo<Event> backlog_;
+  Fifo<Waiting> backlog_;
   SleepFlag& app_asleep_;
   Attachment& attachment_;
   int wake_socket_;
-  Event unread_;  // Where events go once nobody will read them.
 };
 
 }  // namespace triplane

@@ -3,19 +3,23 @@
 #include "mempool/numa.hpp"
 
 namespace triplane {
+namespace {
+
+// Once half of the buffers are set aside, a window grows only this far. The default region has 12,288 such shares.
+constexpr std::uint32_t kFairShare = 16;
+
+}  // namespace
 
 RxBuffers::RxBuffers(std::uint8_t* memory, const QueuePairLayout& layout, int node, EventQueue& events,
                      Attachment& attachment)
-    : memory_(memory),
-      slots_(layout.receive),
-      releases_(reinterpret_cast<QueuePairHeader*>(memory)->releases.reader()),
-      free_(slots_.counts()),
-      loans_(slots_.total()),
+    : releases_(reinterpret_cast<QueuePairHeader*>(memory)->releases.reader()),
+      free_(memory, layout.receive),
+      holders_(layout.receive.total()),
       events_(events),
       attachment_(attachment),
       buffers_(layout.buffers),
       scarce_above_(buffers_ / 8 * 7) {
-  place_on_node(loans_.mapping().bytes(), node);
+  place_on_node(holders_.mapping().bytes(), node);
 }
 
 void RxBuffers::set_wanted(RxQuota& quota, std::uint32_t wanted) {
@@ -50,7 +54,8 @@ void RxBuffers::rebalance(RxQuota& quota) {
   if (scarce || quota.allowance > quota.wanted) {
     --quota.allowance;
     --set_aside_;
-  } else if (quota.allowance < quota.wanted && set_aside_ < buffers_ / 4 * 3) {
+  } else if (quota.allowance < quota.wanted &&
+             set_aside_ < (quota.allowance < kFairShare ? scarce_above_ : buffers_ / 2)) {
     ++quota.allowance;
     ++set_aside_;
   }
@@ -58,9 +63,7 @@ void RxBuffers::rebalance(RxQuota& quota) {
 
 bool RxBuffers::lend_attention(RxQuota& quota, std::uint16_t code, Bytes payload) {
   if (quota.attention_lent || set_aside_ == buffers_) return false;
-  Event* event = lend(quota, EventKind::attention, payload);
-  if (event == nullptr) return false;
-  event->code = code;
+  if (!lend(quota, {.kind = EventKind::attention, .code = code}, payload)) return false;
   quota.attention_lent = true;
   ++set_aside_;
   return true;

@@ -15,49 +15,46 @@ class RxBuffers {
   void close_quota(RxQuota& quota);
   static void set_wanted(RxQuota& quota, std::uint32_t wanted);
 
-  // Copies the payload into a buffer and posts an event for it, which the caller may add to. Null if there is no
-  // buffer. The caller has checked the quota's room.
-  [[gnu::always_inline]] Event* lend(RxQuota& quota, EventKind kind, Bytes payload) {
-    return free_.take(
-        payload.size(), [&](std::uint32_t size_class, std::uint32_t index) __attribute__((always_inline)) {
-          Loan& loan = loans_[slots_.number(size_class, index)];
-          loan.quota = &quota;
-          loan.generation = quota.generation;
-          loan.attention = kind == EventKind::attention;
-          if (kind != EventKind::attention) ++quota.lent;
-          Event& event = events_.post(kind);
-          event.tag = quota.tag;
-          event.value = static_cast<std::uint32_t>(make_slot(size_class, index));
-          event.size = static_cast<std::uint16_t>(payload.size());
-          store_bytes(memory_ + slots_.offset(size_class, index), payload);
-          return &event;
-        });
+  // Copies the payload into a buffer and posts the event, to which it adds the tag, the slot and the size. False if
+  // there is no buffer. The caller has checked the quota's room.
+  [[gnu::always_inline]] bool lend(RxQuota& quota, Event event, Bytes payload, const Address& peer = {}) {
+    const SlotBuffer buffer = free_.take(payload.size());
+    if (buffer.data == nullptr) [[unlikely]]
+      return false;
+    holders_[number_of(buffer.slot)] = {&quota, quota.generation, event.kind == EventKind::attention};
+    if (event.kind != EventKind::attention) ++quota.lent;
+    event.tag = quota.tag;
+    event.value = number_of(buffer.slot);
+    event.size = static_cast<std::uint16_t>(payload.size());
+    events_.post(event, peer);
+    store_bytes(buffer.data, payload);
+    return true;
   }
 
   bool lend_attention(RxQuota& quota, std::uint16_t code, Bytes payload);
 
-  // Takes back up to a batch of buffers that the app has released, and calls `on_room` with each one's quota.
+  [[nodiscard]] std::uint32_t releases_waiting() { return attachment_.waiting_in(releases_); }
+
+  // Takes back some of the buffers that the app has released, and calls `on_room` once for each run of one quota's.
   template <class OnRoom>
-  unsigned collect_releases(OnRoom&& on_room) {
-    const std::uint32_t count = std::min(kReleaseBatch, attachment_.waiting_in(releases_));
-    if (count == 0) return 0;
-    std::array<Loan, kReleaseBatch> ended;
+  [[gnu::always_inline]] unsigned collect_releases(std::uint32_t waiting, OnRoom&& on_room) {
+    const std::uint32_t count = std::min(kReleaseBatch, waiting);
     RingReader<Slot> releases = releases_;  // A copy, which stays in registers.
-    for (Loan& copy : std::span(ended).first(count)) {
+    RxQuota* run = nullptr;
+    for (const std::uint32_t end = releases.position() + count; releases.position() != end;) {
       const Slot slot = releases.take();
-      Loan* loan = slots_.holds(slot) ? &loans_[slots_.number(slot)] : nullptr;
-      if (loan == nullptr || loan->quota == nullptr) [[unlikely]]
+      if (!free_.map().holds(slot) || holders_[number_of(slot)].quota == nullptr) [[unlikely]]
         return attachment_.expel("it released a buffer that it did not hold");
-      copy = *loan;
-      loan->quota = nullptr;
+      Holder& holder = holders_[number_of(slot)];
+      RxQuota& quota = *std::exchange(holder.quota, nullptr);
       free_.give_back(slot);
-      prefetch(*copy.quota);
+      if (!settle(quota, holder) || &quota == run) continue;
+      if (run != nullptr) on_room(*run);
+      run = &quota;
     }
+    if (run != nullptr) on_room(*run);
     releases_ = releases;
     releases_.finish();
-    for (const Loan& loan : std::span(ended).first(count)) {
-      if (settle(loan)) on_room(*loan.quota);
-    }
     return count;
   }
 
@@ -68,18 +65,17 @@ class RxBuffers {
  private:
   static constexpr std::uint32_t kReleaseBatch = 64;
 
-  struct Loan {
+  // Whose quota a buffer counts against.
+  struct Holder {
     RxQuota* quota;  // Null while the buffer is free.
     std::uint32_t generation;
     bool attention;
   };
 
-  // Ends a loan, and says whether its quota has more room now.
-  [[nodiscard]] bool settle(const Loan& loan) {
-    RxQuota& quota = *loan.quota;
-    const bool open = quota.generation == loan.generation;
-    if (!open || loan.attention) [[unlikely]] {
-      if (open) quota.attention_lent = false;
+  // Counts a buffer as returned, and says whether its quota has more room now.
+  [[nodiscard]] bool settle(RxQuota& quota, const Holder& holder) {
+    if (quota.generation != holder.generation || holder.attention) [[unlikely]] {
+      if (quota.generation == holder.generation) quota.attention_lent = false;
       --set_aside_;
       return false;
     }
@@ -91,11 +87,9 @@ class RxBuffers {
 
   void rebalance(RxQuota& quota);
 
-  std::uint8_t* memory_;
-  SlotMap slots_;
   RingReader<Slot> releases_;
   SlotPool free_;
-  LazyArray<Loan> loans_;
+  LazyArray<Holder> holders_;
   EventQueue& events_;
   Attachment& attachment_;
   std::uint32_t buffers_;

@@ -13,8 +13,8 @@ TxBuffers::TxBuffers(const std::uint8_t* memory, const SlotMap& slots, int node,
 void TxBuffers::cancel_port_sends() {
   if (in_flight_ == 0) return;
   for (std::uint32_t size_class = 0; size_class < kSlotClasses; ++size_class) {
-    for (std::uint32_t index = 0; index < high_water_[size_class]; ++index) {
-      Send& send = sends_[slots_.number(make_slot(size_class, index))];
+    for (std::uint32_t number = slots_.first(size_class); number < high_water_[size_class]; ++number) {
+      Send& send = sends_[number];
       if (send.from_socket != 0) send.cancelled = true;
     }
   }

@@ -21,41 +21,43 @@ class TxBuffers {
   void prefetch(Slot slot) const {
     if (!slots_.holds(slot)) return;
     prefetch_to_read(memory_ + slots_.offset(slot));
-    prefetch_to_write(&sends_[slots_.number(slot)]);
   }
 
   // Takes over the command's slot. Null, with the app expelled, if it had no right to offer that.
-  [[nodiscard]] Send* begin(const Command& command) {
+  [[nodiscard, gnu::always_inline]] Send* begin(const Command& command) {
     const Slot slot{command.value};
-    if (!slots_.holds(slot, command.size) || sends_[slots_.number(slot)].owner != nullptr) [[unlikely]] {
+    const std::uint8_t* data = nullptr;
+    if (number_of(slot) < high_water_[0] && command.size <= kSlotSizes[0]) [[likely]] {
+      data = memory_ + slots_.offset(slot, 0);
+    } else if (slots_.holds(slot, command.size)) {
+      const std::size_t size_class = slots_.class_of(slot);
+      high_water_[size_class] = std::max(high_water_[size_class], number_of(slot) + 1);
+      data = memory_ + slots_.offset(slot, size_class);
+    }
+    if (data == nullptr || sends_[number_of(slot)].owner != nullptr) [[unlikely]] {
       attachment_.expel("it sent from a buffer that it did not hold");
       return nullptr;
     }
     ++in_flight_;
-    std::uint32_t& high_water = high_water_[class_of(slot)];
-    if (index_of(slot) >= high_water) [[unlikely]]
-      high_water = index_of(slot) + 1;
-    Send& send = sends_[slots_.number(slot)];
-    std::memset(static_cast<void*>(&send), 0, sizeof send);
-    send.data = memory_ + slots_.offset(slot);
+    Send& send = sends_[number_of(slot)];
+    std::memset(static_cast<void*>(&send), 0, sizeof(Chunk));
+    send.data = data;
     send.size = command.size;
-    send.code = command.code;
     send.type = command.type;
     send.end_of_message = (command.flags & kEndOfMessage) != 0;
-    send.attention = (command.flags & kAttention) != 0;
     send.owner = this;
     send.slot = slot;
     return &send;
   }
 
-  void finish(Send& send, Status status) {
+  [[gnu::always_inline]] void finish(Send& send, Status status) {
     send.owner = nullptr;
     --in_flight_;
-    Event& event = events_.post(EventKind::sent);
-    event.status = status;
-    event.value = static_cast<std::uint32_t>(send.slot);
-    event.size = status == Status::ok ? send.size : send.acknowledged;
-    event.code = send.code;
+    events_.post({.kind = EventKind::sent,
+                  .status = status,
+                  .value = number_of(send.slot),
+                  .size = status == Status::ok ? send.size : send.acknowledged,
+                  .code = send.code});
   }
 
   // The app has gone: its ports' messages are sent no further than the peer is owed.
@@ -66,7 +68,7 @@ class TxBuffers {
   const std::uint8_t* memory_;
   SlotMap slots_;
   LazyArray<Send> sends_;
-  SlotCounts high_water_{};
+  SlotCounts high_water_{};  // No slot of that class from this one up was ever sent from.
   std::uint32_t in_flight_ = 0;
   EventQueue& events_;
   Attachment& attachment_;

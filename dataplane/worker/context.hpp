@@ -34,28 +34,24 @@ struct Context {
     if (routes(network).saw(node, route, now)) outbox.to_control({.network = network, .node = node, .learned = route});
   }
 
-  // Null if the app has no room.
-  [[gnu::always_inline]] Event* lend(RxQuota& quota, EventKind kind, Bytes payload) {
-    Event* event = quota.room() == 0 ? nullptr : quota.app->rx.lend(quota, kind, payload);
-    if (event == nullptr) [[unlikely]]
-      return nullptr;
+  // False if the app has no room.
+  [[gnu::always_inline]] bool lend(RxQuota& quota, const Event& event, Bytes payload, const Address& peer = {}) {
+    if (quota.lent == quota.allowance || !quota.app->rx.lend(quota, event, payload, peer)) [[unlikely]]
+      return false;
     ++counters[Counter::messages_delivered];
     counters[Counter::message_bytes_delivered] += payload.size();
-    return event;
+    return true;
   }
 
   [[gnu::always_inline]] Status deliver_to_port(Protocol protocol, const Datagram& datagram) {
     Endpoint* port = endpoint(protocol, datagram.to_socket);
     if (port == nullptr) return Status::no_port;
-    Event* event = lend(*port, EventKind::datagram, datagram.payload);
-    if (event == nullptr) return Status::no_room;
-    event->flags = kEndOfMessage | (datagram.broadcast ? kBroadcast : 0);
-    event->type = datagram.type;
-    event->peer.node = datagram.from.node;
-    event->peer.network = datagram.from.network;
-    event->peer.socket = datagram.from.socket;
-    event->peer.protocol = protocol;
-    return Status::ok;
+    const Event event{.kind = EventKind::datagram,
+                      .flags = static_cast<std::uint8_t>(kEndOfMessage | (datagram.broadcast ? kBroadcast : 0)),
+                      .type = datagram.type};
+    const Address& from = datagram.from;
+    return lend(*port, event, datagram.payload, {from.node, from.network, from.socket, protocol}) ? Status::ok
+                                                                                                  : Status::no_room;
   }
 
   void finish_send(Send& send, Status status) {

@@ -51,10 +51,10 @@ struct HostileApp : testing::Test {
 TEST_F(HostileApp, ThatWritesRubbishOverItsRegionIsDetached) {
   for (unsigned seed = 0; seed < 5; ++seed) {
     expect_detached("detached", [&](RawApp& app) {
-      app.post(0, {.op = Op::connect, .protocol = Protocol::spx, .socket = kEcho.socket});
+      app.post(0, {.op = Op::connect, .protocol = Protocol::spx}, {.socket = kEcho.socket});
       tp_accept(*server, server->expect(TP_EVENT_REQUEST).handle, nullptr);
       // It is told where its connection is, and then that it is open.
-      ASSERT_TRUE(comes_true([&] { return app.queue_pairs[0].events.available() == 2; }));
+      ASSERT_TRUE(comes_true([&] { return app.queue_pairs[0].events.available() == 3; }));
       std::mt19937_64 random(seed);
       for (std::size_t at = 0; at < app.region.bytes().size(); at += 8) store_raw(app.region.data() + at, random());
     });
@@ -63,34 +63,34 @@ TEST_F(HostileApp, ThatWritesRubbishOverItsRegionIsDetached) {
 }
 
 TEST_F(HostileApp, ThatSendsABadDescriptorIsDetached) {
-  const auto post = [](Command command, Options options = {}) {
-    return [=](RawApp& app) { app.post(1, command, options); };
+  const auto post = [](Command command, CommandTail tail = {}, Options options = {}) {
+    return [=](RawApp& app) { app.post(1, command, tail, options); };
   };
   const auto send = [](Slot slot, std::uint16_t size) {
     return Command{.op = Op::send, .protocol = Protocol::spx, .value = static_cast<std::uint32_t>(slot), .size = size};
   };
-  expect_detached("buffer that it did not hold", post(send(make_slot(0, 1'000'000), 1)));
-  expect_detached("buffer that it did not hold", post(send(make_slot(9, 0), 1)));
-  expect_detached("buffer that it did not hold", post(send(make_slot(0, 0), 129)));
+  expect_detached("buffer that it did not hold", post(send(Slot{QueuePairLayout(kLeastBuffers).send.total()}, 1)));
+  expect_detached("buffer that it did not hold", post(send(Slot{0xffff'ffff}, 1)));
+  expect_detached("buffer that it did not hold", post(send(Slot{}, 129)));
   expect_detached("malformed command", post({.op = Op::send, .protocol = Protocol{99}}));
   expect_detached("command to a port", post({.op = Op::close, .protocol = Protocol::ipx}));
-  expect_detached("invalid address", post({.op = Op::connect, .protocol = Protocol::adsp, .node = 999, .socket = 1}));
+  expect_detached("invalid address", post({.op = Op::connect, .protocol = Protocol::adsp}, {.node = 999, .socket = 1}));
   expect_detached("out of range",
-                  post({.op = Op::connect, .protocol = Protocol::spx, .socket = 1}, {.packet_size = 9000}));
+                  post({.op = Op::connect, .protocol = Protocol::spx}, {.socket = 1}, {.packet_size = 9000}));
   expect_detached("malformed command", [](RawApp& app) {
-    app.queue_pairs[0].commands.claim() = {.op = Op::connect, .protocol = Protocol::spx, .socket = 1};
+    app.queue_pairs[0].commands.claim() = {.op = Op::connect, .protocol = Protocol::spx};
     app.queue_pairs[0].publish();
   });
   expect_detached("released a buffer", [](RawApp& app) {
-    app.queue_pairs[0].releases.claim() = make_slot(0, 0);
+    app.queue_pairs[0].releases.claim() = Slot{};
     app.queue_pairs[0].publish();
   });
-  expect_detached("overran a ring", [](RawApp& app) { app.queue_pairs[0].header().commands.cursors.written = 5000; });
+  expect_detached("overran a ring", [](RawApp& app) { app.queue_pairs[0].header().commands.cursors.written = 9000; });
 }
 
 TEST_F(HostileApp, ThatNeverReadsItsEventsIsDetachedBeforeTheyPileUp) {
   expect_detached("reads no answers", [](RawApp& app) {
-    for (int i = 0; i < 6'000; ++i) {
+    for (int i = 0; i < 10'000; ++i) {
       if (!comes_true([&] { return app.queue_pairs[0].commands.has_room() || !app.attached(); })) FAIL();
       app.post(0, {.op = Op::send, .protocol = Protocol::spx});
     }

@@ -39,7 +39,7 @@ std::size_t check_the_books() {
     apps = std::max(apps, worker.apps.size());
     for (const AppSnapshot& queue_pair : worker.apps) {
       if (queue_pair.buffers_lent > queue_pair.buffers_set_aside || queue_pair.buffers_set_aside > queue_pair.buffers) {
-        throw std::logic_error("a queue_pair has promised buffers that it does not have");
+        throw std::logic_error("a worker has promised buffers that it does not have");
       }
     }
   }
@@ -67,7 +67,7 @@ class RingPlayer {
           .data()[queue_pair * app_.layout.size + next_item<std::uint32_t>(input) % offsetof(QueuePairHeader, resets)] =
           pick;
     } else if (kind == 0xfe) {
-      post(queue_pair, next_item<Command>(input), next_item<Options>(input));
+      post(queue_pair, next_item<Command>(input), next_item<CommandTail>(input), next_item<Options>(input));
     } else if (kind % 16 == 0) {
       read_events(pick % 4 != 0);
     } else {
@@ -83,51 +83,53 @@ class RingPlayer {
   }
 
  private:
-  void post(std::size_t queue_pair, const Command& command, const Options& options) {
-    if (app_.queue_pairs[queue_pair].commands.has_room(4)) app_.post(queue_pair, command, options);
+  void post(std::size_t queue_pair, const Command& command, const CommandTail& tail, const Options& options) {
+    if (app_.queue_pairs[queue_pair].commands.has_room(command.cells())) app_.post(queue_pair, command, tail, options);
   }
 
   void post_plausible(std::uint8_t kind, std::uint8_t pick, Bytes& input) {
     const auto [a, b, c] = next_item<std::array<std::uint8_t, 3>>(input);
     std::size_t queue_pair = pick % app_.queue_pairs.size();
-    Command command{.op = static_cast<Op>(kind % 16 % 11 + 1),
+    Command command{.op = static_cast<Op>(kind % 16 % 12 + 1),
                     .flags = b,
                     .type = c,
                     .protocol = static_cast<Protocol>(a % 3 + 1),
-                    .value = static_cast<std::uint32_t>(make_slot(1, next_slot_++ % 16)),
-                    .size = static_cast<std::uint16_t>(a * 6),
-                    .socket = 200,
-                    .code = c};
+                    .value = app_.layout.send.first(1) + next_slot_++ % 16,
+                    .size = static_cast<std::uint16_t>(a * 6)};
     if (command.op == Op::send_to) {
       command.target = 3 + a % 4;
       command.protocol = kProtocols[command.target].protocol;
     } else if (command.op != Op::connect && !sessions_.empty()) {
-      const auto& [where, event] = sessions_[pick % sessions_.size()];
+      const auto& [where, event, peer] = sessions_[pick % sessions_.size()];
       queue_pair = where;
       command.target = event.value;
       command.generation = event.code;
-      if (event.kind == EventKind::request) command.protocol = event.peer.protocol;
+      if (event.kind == EventKind::request) command.protocol = peer.protocol;
     }
-    post(queue_pair, command, {.flags = b % 4U, .receive_window = c % 4U, .send_window = b / 32U});
+    post(queue_pair, command, {.socket = 200, .code = c},
+         {.flags = b % 4U, .receive_window = c % 4U, .send_window = b / 32U});
   }
 
   void read_events(bool release) {
     check_the_books();
     for (std::size_t index = 0; index < app_.queue_pairs.size(); ++index) {
       client::QueuePair& queue_pair = app_.queue_pairs[index];
-      for (std::uint32_t left = std::min(queue_pair.events.available(), 64U); left != 0; --left) {
+      for (int left = 64; left != 0 && queue_pair.events.available() != 0; --left) {
         const Event event = queue_pair.events.take();
-        if (event.kind == EventKind::request || event.kind == EventKind::placed) sessions_.emplace_back(index, event);
-        if (release && event.kind <= EventKind::attention && queue_pair.releases.has_room())
+        const Address peer = event.has_peer() ? std::bit_cast<Address>(queue_pair.events.take()) : Address{};
+        if (event.kind == EventKind::request || event.kind == EventKind::placed)
+          sessions_.emplace_back(index, event, peer);
+        if (release && event.lends_buffer() && queue_pair.releases.has_room())
           queue_pair.releases.claim() = Slot{event.value};
       }
-      queue_pair.finish_reading();
+      queue_pair.events.finish();
+      queue_pair.wake(queue_pair.header().worker_awaits_room);
       queue_pair.publish();
     }
   }
 
   test::RawApp app_;
-  std::vector<std::pair<std::size_t, Event>> sessions_;
+  std::vector<std::tuple<std::size_t, Event, Address>> sessions_;
   std::uint32_t next_slot_ = 0;
 };
 

@@ -7,8 +7,6 @@
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
-#include <set>
-
 #include "mempool/numa.hpp"
 #include "mempool/region.hpp"
 
@@ -38,32 +36,27 @@ TEST(Fifo, KeepsItsOrderAcrossTheEndOfItsMemory) {
 }
 
 TEST(SlotPool, FallsBackToALargerClassAndNeverASmaller) {
-  SlotPool pool({1, 1, 0, 0});
-  EXPECT_EQ(pool.take(128), make_slot(0, 0));
-  EXPECT_EQ(pool.take(1), make_slot(1, 0));
-  pool.give_back(make_slot(0, 0));
-  EXPECT_EQ(pool.take(129), std::nullopt);
+  std::array<std::uint8_t, kSlotSizes[0] + kSlotSizes[1]> memory{};
+  SlotPool pool(memory.data(), SlotMap(0, {1, 1, 0, 0}));
+  EXPECT_EQ(pool.take(128).data, memory.data());
+  EXPECT_EQ(pool.take(1).data, &memory[128]);
+  pool.give_back(Slot{0});
+  EXPECT_EQ(pool.take(129).data, nullptr);
 }
 
-TEST(QueuePairLayout, GivesEverySlotItsOwnBytesInsideTheLane) {
+TEST(QueuePairLayout, GivesEverySlotItsOwnBytesInsideTheQueuePair) {
   const QueuePairLayout layout(kLeastBuffers);
   std::size_t end = sizeof(QueuePairHeader);
   for (const SlotMap& map : {layout.receive, layout.send}) {
-    std::set<std::uint32_t> numbers;
-    for (std::uint32_t size_class = 0; size_class < kSlotClasses; ++size_class) {
-      for (std::uint32_t index = 0; index < map.counts()[size_class]; ++index) {
-        const Slot slot = make_slot(size_class, index);
-        ASSERT_TRUE(map.holds(slot, kSlotSizes[size_class]));
-        ASSERT_FALSE(map.holds(slot, kSlotSizes[size_class] + 1));
-        ASSERT_GE(map.offset(slot), end);
-        end = map.offset(slot) + kSlotSizes[size_class];
-        numbers.insert(map.number(slot));
-      }
-      EXPECT_FALSE(map.holds(make_slot(size_class, map.counts()[size_class])));
+    for (std::uint32_t number = 0; number < map.total(); ++number) {
+      const Slot slot{number};
+      const std::uint32_t size = kSlotSizes[map.class_of(slot)];
+      ASSERT_TRUE(map.holds(slot, size));
+      ASSERT_FALSE(map.holds(slot, size + 1));
+      ASSERT_EQ(map.offset(slot), end);
+      end += size;
     }
-    EXPECT_FALSE(map.holds(make_slot(kSlotClasses, 0)));
-    EXPECT_EQ(numbers.size(), map.total());
-    EXPECT_LT(*numbers.rbegin(), map.total());
+    EXPECT_FALSE(map.holds(Slot{map.total()}));
   }
   EXPECT_LE(end, layout.size);
 }
@@ -75,7 +68,7 @@ TEST(Region, CannotBeResizedOrUnsealed) {
   EXPECT_EQ(fcntl(region.descriptor(), F_ADD_SEALS, F_SEAL_FUTURE_WRITE), -1);
 }
 
-TEST(Region, PutsEachLaneOnItsNode) {
+TEST(Region, PutsEachQueuePairOnItsNode) {
   if (numa_available() < 0) GTEST_SKIP() << "this host refuses NUMA calls";
   const std::array nodes{node_of_cpu(0), node_of_cpu(static_cast<unsigned>(numa_num_configured_cpus() - 1))};
   const Region region(kLeastBuffers, nodes);

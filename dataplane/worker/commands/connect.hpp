@@ -9,16 +9,16 @@ namespace triplane {
 
 // The command's destination, with "this node" and "this network" spelt out.
 template <class E>
-[[nodiscard]] Address destination_of(const Host<E>& host, const Command& command) {
-  const NodeAddress node = host.station().absolute(command.address().node_address());
-  return {node.node, node.network, command.socket, E::kProtocol};
+[[nodiscard]] Address destination_of(const Host<E>& host, const CommandTail& tail) {
+  const NodeAddress node = host.station().absolute({tail.network, tail.node});
+  return {node.node, node.network, tail.socket, E::kProtocol};
 }
 
 // Sets the parts of a session that come with a connect or an accept.
-inline void assign_to_app(Session& session, const Command& command, const Options& options) {
+inline void assign_to_app(Session& session, const Command& command, const CommandTail& tail, const Options& options) {
   session.tag = Tag{command.value};
   session.stage = Stage::opening;
-  if (options.has(Option::manual_window)) session.grant = std::min<std::uint16_t>(command.code, 0xfffe);
+  if (options.has(Option::manual_window)) session.grant = std::min<std::uint16_t>(tail.code, 0xfffe);
   session.app->show_resets(session);
 }
 
@@ -54,9 +54,10 @@ template <class E>
 }
 
 template <class E>
-[[nodiscard]] Status try_connect(Host<E>& host, AppWorker& app, const Command& command, const Options& options) {
+[[nodiscard]] Status try_connect(Host<E>& host, AppWorker& app, const Command& command, const CommandTail& tail,
+                                 const Options& options) {
   if (!host.station().up) return Status::network_down;
-  const Address remote = destination_of(host, command);
+  const Address remote = destination_of(host, tail);
   const auto socket = choose_socket(host, app, remote, static_cast<std::uint16_t>(options.local_socket));
   if (!socket) return socket.error();
 
@@ -69,15 +70,16 @@ template <class E>
     host.destroy(*entry);
     return Status::again;
   }
-  assign_to_app(session, command, options);
+  assign_to_app(session, command, tail, options);
   host.post_with_place(session, {.kind = EventKind::placed, .tag = session.tag});
   open(host, entry->state(), Opening{remote, *socket, session.id}, options);
   return Status::ok;
 }
 
 template <class E>
-void start_connection(Host<E>& host, AppWorker& app, const Command& command, const Options& options) {
-  const Status status = try_connect(host, app, command, options);
+void start_connection(Host<E>& host, AppWorker& app, const Command& command, const CommandTail& tail,
+                      const Options& options) {
+  const Status status = try_connect(host, app, command, tail, options);
   if (status == Status::ok) return;
   const EventKind kind = status == Status::again ? EventKind::elsewhere : EventKind::closed;
   app.events.post({.kind = kind, .status = status, .tag = Tag{command.value}});

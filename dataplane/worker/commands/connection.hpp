@@ -6,25 +6,27 @@
 namespace triplane {
 
 template <class E>
-void answer_request(Host<E>& host, Session& session, const Command& command, const Options& options) {
+void answer_request(Host<E>& host, Session& session, const Command& command, const CommandTail& tail,
+                    const Options& options) {
   auto& state = host.state_of(session);
   if (command.op != Op::accept)
     return refuse(host, state, command.op == Op::refuse ? Refusal::deny : Refusal::handed_over);
   --session.app->requests;
   RxBuffers::set_wanted(session, options.receive_window);
-  assign_to_app(session, command, options);
+  assign_to_app(session, command, tail, options);
   accept(host, state, options);
 }
 
 template <class E>
-void control_connection(Host<E>& host, Session& session, const Command& command, const Options& options) {
+void control_connection(Host<E>& host, Session& session, const Command& command, const CommandTail& tail,
+                        const Options& options) {
   auto& state = host.state_of(session);
   const Stage stage = session.stage;
   switch (command.op) {
     case Op::accept:
     case Op::refuse:
     case Op::hand_over:
-      if (stage == Stage::requested) answer_request(host, session, command, options);
+      if (stage == Stage::requested) answer_request(host, session, command, tail, options);
       return;
     case Op::configure:
       if (stage != Stage::open) return;
@@ -50,22 +52,23 @@ void control_connection(Host<E>& host, Session& session, const Command& command,
   }
 }
 
-// Any command but a send on a connection. Its options, if it has any, are still in the ring.
+// Any command but a send. Its options, if it has any, are still in the ring.
 template <class E>
-[[gnu::noinline]] void execute_rare(Host<E>& host, AppWorker& app, const Command& command) {
+[[gnu::noinline]] void execute_rare(Host<E>& host, AppWorker& app, const Command& command, const CommandTail& tail) {
   Options options;
   if (command.has_options()) {
-    OptionSlots slots;
-    for (Command& slot : slots) slot = app.commands.take();
-    options = std::bit_cast<Options>(slots);
+    OptionCells cells;
+    for (Command& cell : cells) cell = app.commands.take();
+    options = std::bit_cast<Options>(cells);
     if (validate(E::kProtocol, options) != Status::ok)
       return void(app.attachment.expel("it sent options that are out of range"));
   }
   if (command.op == Op::connect) {
-    if (!is_destination(command.address())) return void(app.attachment.expel("it connected to an invalid address"));
-    start_connection(host, app, command, options);
+    if (!is_destination(tail.address(E::kProtocol)))
+      return void(app.attachment.expel("it connected to an invalid address"));
+    start_connection(host, app, command, tail, options);
   } else if (Session* session = named_session(host, app, command.target, command.generation)) {
-    control_connection(host, *session, command, options);
+    control_connection(host, *session, command, tail, options);
   }
 }
 

@@ -8,12 +8,17 @@
 namespace triplane {
 
 template <class E>
-[[gnu::always_inline]] inline void send_on_connection(Host<E>& host, AppWorker& app, const Command& command) {
+[[gnu::always_inline]] inline void send_on_connection(Host<E>& host, AppWorker& app, const Command& command,
+                                                      std::optional<std::uint16_t> attention_code = {}) {
   Send* chunk = app.tx.begin(command);
   if (chunk == nullptr) [[unlikely]]
     return;
+  if (attention_code) {
+    chunk->attention = true;
+    chunk->code = *attention_code;
+  }
   Session* session = named_session(host, app, command.target, command.generation);
-  Status status = check_message(E::kProtocol, chunk->size, chunk->type, chunk->attention, chunk->code);
+  Status status = check_message(E::kProtocol, command.size, command.type, attention_code.has_value(), chunk->code);
   if (session == nullptr || session->stage != Stage::open) status = Status::bad_handle;
   if (status != Status::ok) [[unlikely]]
     return host.context.finish_send(*chunk, status);
@@ -39,16 +44,16 @@ template <class E>
 }
 
 template <class E>
-void send_from_port(Host<E>& host, AppWorker& app, const Command& command, Session* guess) {
+void send_from_port(Host<E>& host, AppWorker& app, const Command& command, const CommandTail& tail, Session* guess) {
   Send* chunk = app.tx.begin(command);
   if (chunk == nullptr) return;
   const Endpoint& port = app.endpoint(command.target % kMaxEndpoints);
-  Status status = check_message(E::kProtocol, chunk->size, chunk->type, chunk->attention, chunk->code);
-  if (!is_destination({command.node, command.network, command.socket, E::kProtocol})) status = Status::bad_address;
+  Status status = check_message(E::kProtocol, command.size, command.type, false, 0);
+  if (!is_destination(tail.address(E::kProtocol))) status = Status::bad_address;
   if (port.app == nullptr || port.protocol != E::kProtocol) status = Status::bad_handle;
   if (status != Status::ok) return host.context.finish_send(*chunk, status);
 
-  Address remote = destination_of(host, command);
+  Address remote = destination_of(host, tail);
   Session* session = host.table.elected_for(host.key_for(remote, 0), guess);
   if (session == nullptr) [[unlikely]] {
     const auto opened = open_shared_session(host, remote, port.options);
@@ -56,7 +61,7 @@ void send_from_port(Host<E>& host, AppWorker& app, const Command& command, Sessi
     session = *opened;
   }
   chunk->from_socket = port.socket;
-  chunk->to_socket = command.socket;
+  chunk->to_socket = tail.socket;
   chunk->checksum = port.options.has(Option::checksum);
   chunk->message_length = port.options.has(Option::message_length);
   send(host, host.state_of(*session), *chunk);
@@ -64,12 +69,14 @@ void send_from_port(Host<E>& host, AppWorker& app, const Command& command, Sessi
 
 // Returns a guess at the session through which a port will send, to spare `execute` the look-up.
 template <class E>
-[[gnu::always_inline]] inline Session* prefetch_target(Host<E>& host, const Command& command) {
+[[gnu::always_inline]] inline Session* prefetch_target(Host<E>& host, const Command& command,
+                                                       const Command& next_cell) {
   if constexpr (facts(E::kProtocol).connected) {
     prefetch(host.table.at(command.target));
     return nullptr;
   } else {
-    Session* session = host.table.likely_elected_for(host.key_for(command.address(), 0));
+    Session* session =
+        host.table.likely_elected_for(host.key_for(std::bit_cast<CommandTail>(next_cell).address(E::kProtocol), 0));
     if (session != nullptr) prefetch_to_read(&session->key);
     prefetch(session);
     return session;

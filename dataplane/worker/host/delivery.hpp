@@ -24,12 +24,12 @@ class HostDelivery : public HostLifecycle<E> {
 
   [[gnu::always_inline]] bool deliver(State& state, Bytes payload, Marks marks) {
     Session& session = session_of(state);
-    Event* event = session.grant == 0 ? nullptr : context.lend(session, EventKind::data, payload);
-    if (event == nullptr) [[unlikely]]
+    const Event event{.kind = EventKind::data,
+                      .flags = marks.end_of_message ? kEndOfMessage : std::uint8_t{},
+                      .type = marks.type,
+                      .code = session.resets};
+    if (session.grant == 0 || !context.lend(session, event, payload)) [[unlikely]]
       return false;
-    event->flags = marks.end_of_message ? kEndOfMessage : 0;
-    event->type = marks.type;
-    event->code = session.resets;
     if (session.grant != Session::kNoGrantNeeded) --session.grant;
     session.bytes_received.add(payload.size());
     return true;

@@ -41,7 +41,7 @@ class HostLifecycle : public HostScheduling<E> {
     if (listener != nullptr) {
       session.stage = Stage::requested;
       ++session.app->requests;
-      post_with_place(session, {.kind = EventKind::request, .tag = listener->tag, .peer = remote});
+      post_with_place(session, {.kind = EventKind::request, .tag = listener->tag}, remote);
     }
     return Admitted<State>{entry, session.id};
   }
@@ -52,8 +52,7 @@ class HostLifecycle : public HostScheduling<E> {
     if (session.app == nullptr || session.stage != Stage::opening) return;
     session.stage = Stage::open;
     const SessionInfo info = describe(std::as_const(state));
-    session.app->events.post(
-        {.kind = EventKind::connected, .tag = session.tag, .size = info.max_payload, .peer = info.remote});
+    session.app->events.post({.kind = EventKind::connected, .tag = session.tag, .size = info.max_payload}, info.remote);
   }
 
   [[gnu::noinline]] void closed(State& state, Status status) {
@@ -62,7 +61,7 @@ class HostLifecycle : public HostScheduling<E> {
     const bool orderly = status == Status::ok || status == Status::peer_closed;
     count(orderly ? Counter::connections_closed : Counter::connections_failed);
     if (session.stage == Stage::requested) {
-      post_with_place(session, {.kind = EventKind::withdrawn, .status = status, .peer = {.protocol = E::kProtocol}});
+      post_with_place(session, {.kind = EventKind::withdrawn, .status = status}, {.protocol = E::kProtocol});
     } else {
       session.app->events.post({.kind = EventKind::closed, .status = status, .tag = session.tag});
     }
@@ -113,10 +112,10 @@ class HostLifecycle : public HostScheduling<E> {
   }
 
   // Posts an event that tells the app how to name this session.
-  void post_with_place(Session& session, Event event) {
+  void post_with_place(Session& session, Event event, const Address& peer = {}) {
     event.value = table.place_of(session);
     event.code = static_cast<std::uint16_t>(session.generation);
-    session.app->events.post(event);
+    session.app->events.post(event, peer);
   }
 
  private:

@@ -16,9 +16,11 @@ template <class E>
   if constexpr (facts(E::kProtocol).connected) {
     if (command.op == Op::send) [[likely]]
       return send_on_connection(host, app, command);
-    execute_rare(host, app, command);
+    const auto tail = command.has_tail() ? std::bit_cast<CommandTail>(app.commands.take()) : CommandTail{};
+    if (command.op == Op::attention) return send_on_connection(host, app, command, tail.code);
+    execute_rare(host, app, command, tail);
   } else if (command.op == Op::send_to) {
-    send_from_port(host, app, command, guess);
+    send_from_port(host, app, command, std::bit_cast<CommandTail>(app.commands.take()), guess);
   } else {
     app.attachment.expel("it sent a connection's command to a port");
   }
@@ -28,21 +30,24 @@ template <class E>
   const std::uint32_t waiting = app.commands_waiting();
   if (waiting == 0) return 0;
   RingReader<Command>& ring = app.commands;
-  const std::uint32_t budget = std::min(waiting, kBurst);
 
   // These reads are only hints, so it does not matter if the app changes the commands meanwhile.
-  std::array<Session*, kBurst> guesses{};
-  for (std::uint32_t i = 0; i < budget; ++i) {
-    const Command& command = ring.peek(i);
+  std::array<Session*, kBurst> guesses;
+  std::uint32_t count = 0;
+  for (std::uint32_t cell = 0; cell < waiting && count < kBurst; ++count) {
+    const Command& command = ring.peek(cell);
     app.tx.prefetch(Slot{command.value});
-    transports.with(command.protocol, [&](auto& host) { guesses[i] = prefetch_target(host, command); });
+    guesses[count] = nullptr;
+    transports.with(command.protocol,
+                    [&](auto& host) { guesses[count] = prefetch_target(host, command, ring.peek(cell + 1)); });
+    cell += command.cells();
   }
 
   std::uint32_t taken = 0;
-  while (taken < budget && app.attachment.serving()) {
+  for (Session* guess : std::span(guesses).first(count)) {
+    if (taken == waiting || !app.attachment.serving()) break;
     const Command command = ring.take();
-    Session* guess = guesses[taken];
-    taken += command.has_options() ? 1 + std::tuple_size_v<OptionSlots> : 1;
+    taken += command.cells();
     const auto run = [&](auto& host) __attribute__((always_inline)) { execute(host, app, command, guess); };
     if (taken > waiting || !transports.with(command.protocol, run)) app.attachment.expel("it sent a malformed command");
   }

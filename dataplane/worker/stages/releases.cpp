@@ -9,14 +9,16 @@ namespace triplane {
   for (AppWorker* app : context.apps) {
     if (!app->attachment.serving()) [[unlikely]]
       continue;
-    work += app->rx.collect_releases([&](RxQuota& quota) {
-      transports.with(quota.protocol, [&]<class E>(Host<E>& host) {
-        if constexpr (facts(E::kProtocol).connected) {
-          auto& session = static_cast<Session&>(quota);
-          if (session.live) on_room(host, host.state_of(session));
-        }
+    const std::uint32_t waiting = app->rx.releases_waiting();
+    if (waiting != 0)
+      work += app->rx.collect_releases(waiting, [&](RxQuota& quota) {
+        transports.with(quota.protocol, [&]<class E>(Host<E>& host) {
+          if constexpr (facts(E::kProtocol).connected) {
+            auto& session = static_cast<Session&>(quota);
+            if (session.live) on_room(host, host.state_of(session));
+          }
+        });
       });
-    });
     if (!app->attachment.serving()) [[unlikely]]
       context.outbox.alert_control();
   }

@@ -16,11 +16,8 @@ struct RawApp {
       queue_pairs.emplace_back(region.data() + i * layout.size, layout, std::move(descriptors[2 + i]));
   }
 
-  void post(std::size_t queue_pair, const Command& command, const Options& options = {}) {
-    queue_pairs[queue_pair].commands.claim() = command;
-    if (command.has_options()) {
-      for (const Command& slot : std::bit_cast<OptionSlots>(options)) queue_pairs[queue_pair].commands.claim() = slot;
-    }
+  void post(std::size_t queue_pair, const Command& command, const CommandTail& tail = {}, const Options& options = {}) {
+    queue_pairs[queue_pair].write(command, tail, command.has_options() ? &options : nullptr);
     queue_pairs[queue_pair].publish();
   }
 

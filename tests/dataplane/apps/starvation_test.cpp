@@ -101,6 +101,24 @@ TEST_F(Starved, OfAnAppsBuffersOnlyThatAppIsRefused) {
   while (server->expect(TP_EVENT_REQUEST).peer.protocol != TP_ADSP) continue;
 }
 
+// A region of 1/64 the usual size, so 160 stalled connections stand for 10,000.
+TEST_F(Starved, ByStalledConnectionsAFreshOneStillKeepsSeveralMessagesInFlight) {
+  start(with_workers(1));
+  for (const auto& [size, in_flight] : {std::pair{100, 64}, {1'500, 32}, {8'000, 16}, {65'535, 4}}) {
+    client.emplace((*nodes)[0], tp_attach_options{.buffers = kDefaultBuffers / 64});
+    server.emplace((*nodes)[1]);
+    const auto socket = static_cast<std::uint16_t>(300 + in_flight);
+    server->listen(TP_SPX, socket, {.flags = TP_OPTION_MANUAL_WINDOW});
+    const std::string message(size, 'x');
+    int sent = 0;
+    for (int connection = 0; connection <= 160; ++connection) {
+      const Ends ends = open_connection(*client, *server, server->address(TP_SPX, socket));
+      for (sent = 0; client->try_send(ends.client, message) == TP_OK;) ++sent;
+    }
+    EXPECT_EQ(sent, in_flight) << size << " bytes";
+  }
+}
+
 TEST_F(Starved, ByAFloodOfOpenersItKeepsToItsBacklogAndEvictsNobody) {
   start(with_workers(1));
   const auto connections = open(TP_SPX, 3);
