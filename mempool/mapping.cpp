@@ -20,7 +20,10 @@ Mapping::Mapping(std::size_t size, int fd) {
   size = std::max<std::size_t>(size, 1);
   const int flags = MAP_NORESERVE | (fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED);
   void* start = mmap(nullptr, size, PROT_READ | PROT_WRITE, flags, fd, 0);
-  if (start == MAP_FAILED) throw std::system_error(errno, std::generic_category(), "cannot map memory");
+  if (start == MAP_FAILED) {
+    const int error = errno;
+    throw std::system_error(error, std::generic_category(), "cannot map " + std::to_string(size >> 10) + " KiB");
+  }
   bytes_ = {static_cast<std::uint8_t*>(start), size};
   // A core dump would fill in every untouched page of a shared mapping.
   if (fd >= 0) madvise(start, size, MADV_DONTDUMP);

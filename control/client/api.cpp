@@ -8,7 +8,7 @@ using namespace triplane::client;
 
 namespace {
 
-static_assert(TP_E_SYSTEM == error_of(Status::system) && TP_IPC_DATAGRAM == static_cast<int>(Protocol::ipc_datagram));
+static_assert(TP_E_FORKED == error_of(Status::forked) && TP_IPC_DATAGRAM == static_cast<int>(Protocol::ipc_datagram));
 static_assert(TP_OPTION_MESSAGE_LENGTH == static_cast<int>(Option::message_length));
 static_assert(TP_STATE_CLOSED == static_cast<int>(Phase::closed) &&
               TP_GIVEN_EVERYTHING == static_cast<int>(Given::everything));
@@ -85,8 +85,10 @@ int open_with(Open open, tp_app* app, const tp_address* address, const tp_option
 }  // namespace
 
 const char* tp_strerror(int error) {
-  return error > 0 || error < -255 ? "unknown error" : explain(static_cast<Status>(-error));
+  return error > 0 || error < -255 ? "unknown error" : describe(static_cast<Status>(-error));
 }
+
+const char* tp_version() { return TRIPLANE_VERSION; }
 
 int tp_attach(const tp_attach_options* options, tp_app** app) {
   return guarded([&] {
@@ -98,8 +100,12 @@ int tp_attach(const tp_attach_options* options, tp_app** app) {
 }
 
 void tp_detach(tp_app* app) {
-  tp_flush(app);
-  delete reinterpret_cast<App*>(app);
+  if (app == nullptr) return;
+  static_cast<void>(guarded([&] {
+    app_of(app).detach();
+    return Status::ok;
+  }));
+  delete &app_of(app);
 }
 
 int tp_node_status(tp_app* app, int protocol, tp_node_info* info) {
@@ -138,7 +144,14 @@ int tp_hand_over(tp_app* app, tp_handle connection) {
   return with_record(app, connection, [](App& self, Record& record) { return self.decline(record, Op::hand_over); });
 }
 
-int tp_close(tp_app* app, tp_handle handle) { return with_record(app, handle, std::mem_fn(&App::close)); }
+int tp_close(tp_app* app, tp_handle handle) {
+  // A process that only tidies up after a fork must not take the attachment from the one that carries on.
+  if (app != nullptr && app_of(app).forked()) {
+    if (const Record* record = app_of(app).find(handle); record != nullptr && record->is_endpoint())
+      return guarded([&] { return app_of(app).close_once_owned(*record); });
+  }
+  return with_record(app, handle, std::mem_fn(&App::close));
+}
 
 int tp_abort(tp_app* app, tp_handle connection) { return with_record(app, connection, std::mem_fn(&App::abort)); }
 
@@ -172,18 +185,21 @@ int tp_status(tp_app* app, tp_handle handle, tp_info* info) {
 }
 
 void tp_batch(tp_app* app) {
-  if (app != nullptr) app_of(app).batch();
+  if (app != nullptr && app_of(app).owned()) app_of(app).batch();
 }
 
 void tp_flush(tp_app* app) {
-  if (app != nullptr) app_of(app).flush();
+  if (app != nullptr && app_of(app).owned()) app_of(app).flush();
 }
 
 int tp_poll(tp_app* app, tp_event* events, size_t event_size, size_t capacity, int timeout_ms) {
-  return with_app(app, [&](App& self) -> int {
-    if (events == nullptr || event_size == 0 || capacity == 0) return TP_E_INVALID;
-    const auto count =
-        self.poll(reinterpret_cast<std::byte*>(events), event_size, std::min<size_t>(capacity, 1 << 30), timeout_ms);
+  if (app == nullptr || events == nullptr || event_size == 0 || capacity == 0) return TP_E_INVALID;
+  return guarded([&] {
+    App& self = app_of(app);
+    auto* room = reinterpret_cast<std::byte*>(events);
+    capacity = std::min<size_t>(capacity, 1 << 30);
+    const auto count = self.on_fast_path() ? self.poll(room, event_size, capacity, timeout_ms)
+                                           : self.poll_slowly(room, event_size, capacity, timeout_ms);
     return count ? static_cast<int>(*count) : error_of(count.error());
   });
 }

@@ -15,7 +15,7 @@ Result<Name> read_name(const tp_name* name) {
   });
 }
 
-Result<Target> read_target(const char* text, const tp_address* out) {
+Result<Target> read_target(const char* text, const void* out) {
   if (text == nullptr || out == nullptr) return tl::unexpected(Status::invalid);
   return parse_target(text).map_error([](const std::string& /*why*/) { return Status::bad_address; });
 }
@@ -95,6 +95,23 @@ int tp_resolve(tp_app* app, const char* text, int timeout_ms, tp_address* addres
                                 return true;
                               });
     return count == 0 ? TP_E_NOT_FOUND : std::min(count, 0);
+  });
+}
+
+int tp_lookup_start(tp_app* app, int protocol, const tp_name* pattern, int timeout_ms, tp_handle* lookup) {
+  return with_app(app, [&](App& self) {
+    if (lookup == nullptr) return Status::invalid;
+    const auto start = [&](const Name& name) {
+      return self.start_lookup({.address = {.protocol = protocol_of(protocol)}, .name = name}, false, timeout_ms);
+    };
+    return deliver(read_name(pattern).and_then(start), lookup);
+  });
+}
+
+int tp_resolve_start(tp_app* app, const char* text, int timeout_ms, tp_handle* lookup) {
+  return with_app(app, [&](App& self) {
+    const auto start = [&](const Target& target) { return self.start_lookup(target, true, timeout_ms); };
+    return deliver(read_target(text, lookup).and_then(start), lookup);
   });
 }
 

@@ -36,19 +36,20 @@ template <class T>
 [[nodiscard]] constexpr int code_of(Status status) { return error_of(status); }
 [[nodiscard]] constexpr int code_of(int count) { return count; }
 
-// Runs a call's body, which gives a Status or a count. Only running out of memory throws.
+// Runs a call's body, which gives a Status or a count. Only running out of memory or descriptors throws.
 template <class Body>
 [[nodiscard, gnu::always_inline]] inline int guarded(Body&& body) noexcept {
   try {
     return code_of(body());
-  } catch (const std::exception&) {
-    return TP_E_SYSTEM;
+  } catch (const std::exception& error) {
+    return error_of(system_failed(error));
   }
 }
 
 template <class Body>
 [[nodiscard, gnu::always_inline]] inline int with_app(tp_app* app, Body&& body) noexcept {
-  return app == nullptr ? TP_E_INVALID : guarded([&] { return body(app_of(app)); });
+  if (app == nullptr) return TP_E_INVALID;
+  return guarded([&]() -> int { return app_of(app).owned() ? code_of(body(app_of(app))) : TP_E_FORKED; });
 }
 
 template <class Body>

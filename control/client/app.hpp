@@ -1,10 +1,14 @@
 // One attachment to the daemon: what a tp_app is. Its calls are spread over files by topic.
 #pragma once
 
+#include <deque>
+#include <list>
 #include <memory>
 #include <unordered_map>
 
 #include "control/client/control_channel.hpp"
+#include "control/client/fork_guard.hpp"
+#include "control/client/local_events.hpp"
 #include "control/client/queue_pair.hpp"
 
 namespace triplane::client {
@@ -29,6 +33,15 @@ class App {
 
   void batch() { batching_ = true; }
   void flush();
+  // Hands over what is left, unless a fork has given the attachment to another process or may yet.
+  void detach();
+
+  [[nodiscard]] bool on_fast_path() const { return flags_.load(std::memory_order_relaxed) == 0; }
+  [[nodiscard]] bool forked() const { return (flags_.load(std::memory_order_relaxed) & kForked) != 0; }
+  // Whether this process may use the attachment. After a fork, asking claims it.
+  [[nodiscard]] bool owned() { return !forked() || claim(); }
+  // Closes a listener or a port when this process next uses the attachment.
+  Status close_once_owned(const Record& record);
 
   // ---- connections.cpp ----
   Result<tp_handle> listen(const Address& address, const Choices& choices);
@@ -49,7 +62,13 @@ class App {
   // ---- events.cpp ----
   Result<std::size_t> poll(std::byte* events, std::size_t event_size, std::size_t capacity, int timeout_ms);
   Status release(std::span<const tp_buffer> buffers);
+
+  // ---- local_events.cpp ----
+  Result<std::size_t> poll_slowly(std::byte* events, std::size_t event_size, std::size_t capacity, int timeout_ms);
   int descriptor();
+
+  // ---- lookups.cpp ----
+  Result<tp_handle> start_lookup(const Target& target, bool first_only, int timeout_ms);
 
  private:
   struct Listening {
@@ -85,15 +104,18 @@ class App {
     return true;
   }
 
+  [[gnu::cold]] bool claim();
   bool let_worker_run(QueuePair& queue_pair);
   Status post(std::uint32_t queue_pair, const Command& command, const CommandTail& tail = {},
               const Options* options = nullptr);
   Status say_farewell(Record& record, Op how);
+  [[nodiscard]] bool is_open(const Record& record) const;
   Status close_endpoint(Record& record);
   [[nodiscard]] static std::uint64_t request_key(const Record& record);
 
   [[nodiscard]] QueuePair* queue_pair_for(const Record& record, const tp_message& message);
   void drop_reservation();
+  Status send_out_of_line(Record& record, const tp_message& message);
 
   std::size_t read_resized_events(std::byte* events, std::size_t event_size, std::size_t capacity);
   std::size_t read_events(std::span<tp_event> events);
@@ -110,6 +132,24 @@ class App {
   void drain_wake_socket();
   void check_daemon_now_and_then();
 
+  // ---- early_sends.cpp ----
+  [[nodiscard]] Status check_early_send(const Record& record, const tp_message& message) const;
+  [[gnu::cold]] Status reserve_early(const Record& record, const tp_message& message, void*& room);
+  [[gnu::cold]] Status send_early(Record& record, const tp_message& message);
+  void note_connected(Record& record);
+  bool post_early_sends(Record& record);
+  void retry_early_sends();
+  void fail_early_sends(Record& record, Status status);
+  void finish_early_sends();
+
+  void stop_lookup(Record& record, Status status);
+  void read_lookups();
+  void queue_event(Record& record, const tp_event& event, std::optional<Name> name = std::nullopt);
+  std::size_t read_local_events(std::byte* events, std::size_t event_size, std::size_t capacity);
+  [[nodiscard]] bool wait_until(ControlChannel::Deadline deadline) const;
+  void wake_self();
+
+  SlowPathFlags flags_{0};
   ControlChannel channel_;
   Steering steering_;
   QueuePairLayout layout_;
@@ -131,7 +171,19 @@ class App {
   std::unordered_map<std::uint32_t, std::shared_ptr<const Listening>> listening_;  // By the endpoint's index.
   std::unordered_map<std::uint32_t, Attempt> attempts_;                            // By the record's index.
   std::unordered_map<std::uint64_t, Incoming> incoming_;  // Until the daemon knows the record's tag.
+
+  ForkGuard fork_guard_{flags_};
+  std::vector<tp_handle> closes_once_owned_;
+  std::unordered_map<std::uint32_t, EarlySends> early_;  // By the record's index.
+  std::vector<tp_handle> awaiting_buffers_;              // Open, with early sends that found no buffer.
+  std::vector<std::uint8_t> early_room_;                 // What tp_reserve gives before a connection is open.
+  std::unordered_map<std::uint32_t, Lookup> lookups_;    // By the request's serial.
+  std::deque<LocalEvent> local_events_;
+  std::list<LentName> lent_names_;
 };
+
+// Status::limit, with the detail for a session that no worker can hold.
+[[gnu::cold]] Status no_room_for_session(Protocol protocol);
 
 [[nodiscard]] constexpr int error_of(Status status) { return -static_cast<int>(status); }
 

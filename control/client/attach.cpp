@@ -15,7 +15,8 @@ Result<std::unique_ptr<App>> App::attach(const tp_attach_options& options) {
   const auto reply = channel->call({.call = Call::attach, .number = options.buffers, .worker = home}, &descriptors);
   if (!reply) return tl::unexpected(reply.error());
   // The kernel leaves out descriptors that the process has no room for.
-  if (descriptors.size() != 2 + reply->steering.workers) return tl::unexpected(Status::system);
+  if (descriptors.size() != 2 + reply->steering.workers)
+    return tl::unexpected(system_failed("cannot receive the daemon's descriptors", EMFILE));
   return std::make_unique<App>(std::move(*channel), reply->steering, reply->buffers, home, std::move(descriptors));
 }
 
@@ -38,6 +39,32 @@ App::App(ControlChannel channel, const Steering& steering, std::uint32_t buffers
 void App::flush() {
   batching_ = false;
   for (QueuePair& queue_pair : queue_pairs_) queue_pair.publish();
+}
+
+bool App::claim() {
+  if (!fork_guard_.claim()) {
+    // The daemon must see the end of the process that has kept it.
+    channel_.close();
+    return false;
+  }
+  for (const tp_handle handle : std::exchange(closes_once_owned_, {})) {
+    if (Record* record = find(handle)) close(*record);
+  }
+  return true;
+}
+
+Status App::close_once_owned(const Record& record) {
+  if (fork_guard_.lost()) return Status::forked;
+  closes_once_owned_.push_back(record.handle());
+  return Status::ok;
+}
+
+void App::detach() {
+  const bool unsent = batching_ || !early_.empty();
+  if (forked() && !(unsent && claim())) return;
+  finish_early_sends();
+  flush();
+  channel_.hang_up();
 }
 
 // A worker always drains its rings, so a full one only means that it has not had its turn.

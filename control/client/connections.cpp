@@ -11,6 +11,12 @@ void adopt(Record& record, const Choices& choices) {
 
 }  // namespace
 
+Status no_room_for_session(Protocol protocol) {
+  const std::string key = protocol == Protocol::adsp ? "dataplane.max_adsp_sessions" : "dataplane.max_sessions";
+  return with_detail(Status::limit, "no worker has room for another session; close some, or raise " + key +
+                                        " or the attachment's buffers ('triplane status' shows both)");
+}
+
 std::uint64_t App::request_key(const Record& record) {
   return std::uint64_t{record.queue_pair} << 56 | std::uint64_t{static_cast<std::uint8_t>(record.protocol)} << 48 |
          std::uint64_t{record.session_generation} << 32 | record.target;
@@ -20,14 +26,16 @@ Result<tp_handle> App::listen(const Address& address, const Choices& choices) {
   if (!is_well_formed(address)) return tl::unexpected(Status::bad_address);
   Record* record =
       handles_.create(facts(address.protocol).connected ? Standing::listener : Standing::port, address.protocol);
-  if (record == nullptr) return tl::unexpected(Status::limit);
+  if (record == nullptr) return tl::unexpected(too_many_handles());
   const auto index = endpoint_indices_.take();
-  const auto reply = !index ? tl::unexpected(Status::limit)
-                            : channel_.call({.call = Call::listen,
-                                             .number = *index,
-                                             .tag = record->tag(),
-                                             .address = address,
-                                             .options = choices.options});
+  const auto reply =
+      !index ? tl::unexpected(with_detail(Status::limit, "an attachment has at most " + std::to_string(kMaxEndpoints) +
+                                                             " listeners and ports; close one, or attach again"))
+             : channel_.call({.call = Call::listen,
+                              .number = *index,
+                              .tag = record->tag(),
+                              .address = address,
+                              .options = choices.options});
   if (!reply) {
     if (index) endpoint_indices_.give_back(*index);
     handles_.free(*record);
@@ -56,7 +64,7 @@ Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
     return tl::unexpected(status);
   if (daemon_gone_) return tl::unexpected(Status::daemon_gone);
   Record* record = handles_.create(Standing::opening, address.protocol);
-  if (record == nullptr) return tl::unexpected(Status::limit);
+  if (record == nullptr) return tl::unexpected(too_many_handles());
 
   adopt(*record, choices);
   record->queue_pair = static_cast<std::uint8_t>(home_ != kAnyWorker ? home_ : next_connect_worker_++ % workers());
@@ -72,7 +80,7 @@ Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
 void App::try_elsewhere(Record& record) {
   Attempt& attempt = attempts_.at(record.index);
   if (record.standing == Standing::closing) return end(record, Status::aborted);
-  if (attempt.workers_tried++ == workers()) return end(record, Status::limit);
+  if (attempt.workers_tried++ == workers()) return end(record, no_room_for_session(record.protocol));
   record.queue_pair = static_cast<std::uint8_t>((record.queue_pair + 1) % workers());
   post(record.queue_pair, attempt.command, attempt.tail, &attempt.options);
 }
@@ -143,8 +151,16 @@ Status App::say_farewell(Record& record, Op how) {
 
 Status App::close(Record& record) {
   if (record.is_endpoint()) return close_endpoint(record);
+  if (record.standing == Standing::lookup) {
+    stop_lookup(record, Status::ok);
+    wake_self();
+  }
   if (!record.is_connection()) return Status::bad_handle;
   if (record.standing >= Standing::closing) return Status::ok;
+  if (const auto early = early_.find(record.index); early != early_.end()) {
+    early->second.then_close = true;
+    return Status::ok;
+  }
   return say_farewell(record, record.standing == Standing::requested ? Op::refuse : Op::close);
 }
 
@@ -153,8 +169,15 @@ Status App::abort(Record& record) {
   return record.standing == Standing::ended ? Status::ok : say_farewell(record, Op::abort);
 }
 
+// Open for the app, even if early sends still wait for buffers.
+bool App::is_open(const Record& record) const {
+  const auto early = early_.find(record.index);
+  return record.standing == Standing::open ||
+         (record.standing == Standing::opening && early != early_.end() && early->second.connected);
+}
+
 Status App::configure(Record& record, const Choices& choices) {
-  if (record.standing != Standing::open) return Status::bad_handle;
+  if (!is_open(record)) return Status::bad_handle;
   if (const Status status = validate(record.protocol, choices.options); status != Status::ok) return status;
   record.send_buffer = choices.send_buffer;
   return post(record.queue_pair, record.command(Op::configure), {}, &choices.options);
@@ -171,8 +194,14 @@ Status App::grant(Record& record, std::uint32_t packets) {
 
 Status App::forward_reset(Record& record) {
   if (record.protocol != Protocol::adsp) return Status::unsupported;
-  return record.standing == Standing::open ? post(record.queue_pair, record.command(Op::forward_reset))
-                                           : Status::bad_handle;
+  if (!is_open(record)) return Status::bad_handle;
+  if (early_.contains(record.index)) {
+    if (early_.at(record.index).then_close) return Status::bad_handle;
+    fail_early_sends(record, Status::discarded);
+    record.standing = Standing::open;
+    wake_self();
+  }
+  return post(record.queue_pair, record.command(Op::forward_reset));
 }
 
 Result<SessionRecord> App::status(Record& record) {

@@ -1,6 +1,7 @@
 #include "control/client/control_channel.hpp"
 
 #include <poll.h>
+#include <sys/socket.h>
 
 #include "control/client/socket_path.hpp"
 
@@ -33,11 +34,11 @@ Result<ControlChannel> ControlChannel::open(const std::string& path) {
     case EPERM:
       return tl::unexpected(Status::permission);
     case EAGAIN:
-      return tl::unexpected(Status::limit);
+      return tl::unexpected(with_detail(Status::limit, "the daemon is not keeping up with new clients; try again"));
     case EMFILE:
     case ENFILE:
     case ENOMEM:
-      return tl::unexpected(Status::system);
+      return tl::unexpected(system_failed("cannot open the control socket", errno));
     default:
       return tl::unexpected(Status::no_daemon);
   }
@@ -47,26 +48,44 @@ Status ControlChannel::send(Request request) {
   request.serial = ++serial_;
   while (send_packet(socket_.get(), std::as_bytes(std::span(&request, 1))) < 0) {
     if (errno != EAGAIN) return Status::daemon_gone;
-    if (!wait_for(socket_.get(), POLLOUT, deadline_in(kPatienceMs))) return Status::no_daemon;
+    if (!wait_for(socket_.get(), POLLIN | POLLOUT, deadline_in(kPatienceMs))) return Status::no_daemon;
+    // The daemon reads no request while its replies are unread.
+    static_cast<void>(read_reply());
   }
   return Status::ok;
 }
 
+Result<Reply> ControlChannel::read_reply(std::vector<Descriptor>* descriptors) {
+  Reply reply;
+  if (descriptors != nullptr) descriptors->clear();
+  const ssize_t size = receive_packet(socket_.get(), std::as_writable_bytes(std::span(&reply, 1)), descriptors);
+  // A reset is reported once, ahead of whatever the daemon said before it closed.
+  if (size < 0 && (errno == EAGAIN || errno == ECONNRESET)) return tl::unexpected(Status::again);
+  if (size <= 0) return tl::unexpected(Status::daemon_gone);
+  if (reply.version != kLayoutVersion || size != sizeof reply) return tl::unexpected(Status::version);
+  if (reply.background) lookup_replies_.push_back(reply);
+  return reply;
+}
+
 Result<Reply> ControlChannel::receive(Deadline deadline, std::vector<Descriptor>* descriptors) {
   while (wait_for(socket_.get(), POLLIN, deadline)) {
-    Reply reply;
-    if (descriptors != nullptr) descriptors->clear();
-    const ssize_t size = receive_packet(socket_.get(), std::as_writable_bytes(std::span(&reply, 1)), descriptors);
-    // A reset is reported once, ahead of whatever the daemon said before it closed.
-    if (size < 0 && (errno == EAGAIN || errno == ECONNRESET)) continue;
-    if (size <= 0) return tl::unexpected(Status::daemon_gone);
-    if (reply.version != kLayoutVersion || size != sizeof reply) return tl::unexpected(Status::version);
-    if (reply.serial != serial_ && reply.serial != 0) continue;
-    if (reply.status != Status::ok) return tl::unexpected(reply.status);
-    return reply;
+    auto reply = read_reply(descriptors);
+    if (reply ? reply->serial != serial_ && reply->serial != 0 : reply.error() == Status::again) continue;
+    return reply && reply->status != Status::ok ? tl::unexpected(failure_of(*reply)) : reply;
   }
   return tl::unexpected(Status::timed_out);
 }
+
+std::optional<Reply> ControlChannel::take_lookup_reply() {
+  while (lookup_replies_.empty()) {
+    if (!read_reply()) return std::nullopt;
+  }
+  const Reply reply = lookup_replies_.front();
+  lookup_replies_.pop_front();
+  return reply;
+}
+
+void ControlChannel::hang_up() { shutdown(socket_.get(), SHUT_RDWR); }
 
 // A daemon that turns us away may close before the request is sent, so its reason is read in any case.
 Result<Reply> ControlChannel::call(const Request& request, std::vector<Descriptor>* descriptors) {
@@ -81,7 +100,7 @@ Result<Descriptor> ControlChannel::admin(std::string_view question) {
   if (!request.text.pack({question})) return tl::unexpected(Status::too_big);
   std::vector<Descriptor> descriptors;
   if (const auto reply = call(request, &descriptors); !reply) return tl::unexpected(reply.error());
-  if (descriptors.empty()) return tl::unexpected(Status::system);
+  if (descriptors.empty()) return tl::unexpected(system_failed("cannot receive the answer", EMFILE));
   return std::move(descriptors.front());
 }
 
@@ -91,7 +110,7 @@ Result<std::string> ControlChannel::report(std::string_view question) {
     std::array<char, 1 << 16> block;
     for (;;) {
       const ssize_t size = pread(answer.get(), block.data(), block.size(), static_cast<off_t>(text.size()));
-      if (size < 0) return tl::unexpected(Status::system);
+      if (size < 0) return tl::unexpected(system_failed("cannot read the answer", errno));
       if (size == 0) return text;
       text.append(block.data(), static_cast<std::size_t>(size));
     }

@@ -2,15 +2,22 @@
 #pragma once
 
 #include <chrono>
+#include <deque>
 #include <tl/expected.hpp>
 
 #include "control/client/control_messages.hpp"
+#include "control/client/error_detail.hpp"
 #include "control/client/unix_socket.hpp"
 
 namespace triplane {
 
 template <class T>
 using Result = tl::expected<T, Status>;
+
+// A reply's status, with its detail noted for this thread.
+[[nodiscard]] inline Status failure_of(const Reply& reply) {
+  return reply.status == Status::ok ? Status::ok : with_detail(reply.status, reply.text.part(0));
+}
 
 class ControlChannel {
  public:
@@ -30,6 +37,10 @@ class ControlChannel {
   Status send(Request request);
   Result<Reply> receive(Deadline deadline, std::vector<Descriptor>* descriptors = nullptr);
 
+  [[nodiscard]] std::uint32_t last_serial() const { return serial_; }
+  // The next reply to any Call::start_lookup, without waiting.
+  [[nodiscard]] std::optional<Reply> take_lookup_reply();
+
   // Puts a question about the daemon itself, and gives the descriptor to read the answer from. The daemon ends an
   // answer that is a stream when this channel closes.
   Result<Descriptor> admin(std::string_view question);
@@ -39,10 +50,19 @@ class ControlChannel {
   // Between calls it turns readable only when the daemon has gone.
   [[nodiscard]] int descriptor() const { return socket_.get(); }
 
+  // Ends the connection for every process that shares it.
+  void hang_up();
+  // Lets go of this process's share alone.
+  void close() { socket_ = {}; }
+
  private:
   explicit ControlChannel(Descriptor socket) : socket_(std::move(socket)) {}
 
+  // One reply, or Status::again. Those to background look-ups are put by.
+  Result<Reply> read_reply(std::vector<Descriptor>* descriptors = nullptr);
+
   Descriptor socket_;
+  std::deque<Reply> lookup_replies_;
   std::uint32_t serial_ = 0;
 };
 

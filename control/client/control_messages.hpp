@@ -12,15 +12,18 @@ namespace triplane {
 enum class Call : std::uint32_t {
   attach =
       1,  // `number` buffers or 0, at home on `worker`. The reply has the region, the wake socket and the doorbells.
-  node_status,  // Of the address's protocol.
-  listen,       // On the address, as the endpoint `number`, with `tag` and `options`.
-  unlisten,     // The endpoint `number`.
-  status,       // Of the session `number` of `generation`, on `worker`.
-  advertise,    // The name in `text`, for the endpoint `number`.
-  lookup,       // The pattern in `text`. Each service is a reply with `more` set.
-  echo,         // `number` bytes to the address.
-  cancel,       // The look-up or echo that is under way. It has no reply.
-  admin,        // The question in `text`. The reply's descriptor holds the answer.
+  node_status,   // Of the address's protocol.
+  listen,        // On the address, as the endpoint `number`, with `tag` and `options`.
+  unlisten,      // The endpoint `number`.
+  status,        // Of the session `number` of `generation`, on `worker`.
+  advertise,     // The name in `text`, for the endpoint `number`.
+  lookup,        // The pattern in `text`. Each service is a reply with `more` set.
+  echo,          // `number` bytes to the address.
+  cancel,        // The `start_lookup` whose serial is `number` or, with 0, the `lookup` or `echo`. It has no reply.
+  admin,         // The question in `text`. The reply's descriptor holds the answer.
+  start_lookup,  // As `lookup`, but beside other calls, with a wake-up after each reply and a last reply at
+                 // `timeout_ms`.
+  wake,          // Asks for a wake-up. It has no reply.
 };
 
 inline constexpr std::uint32_t kAnyWorker = 0xffff'ffff;
@@ -58,6 +61,7 @@ struct Request {
   std::uint32_t number = 0;
   std::uint32_t worker = kAnyWorker;
   std::uint32_t generation = 0;
+  std::int32_t timeout_ms = -1;
   Tag tag{};
   Address address;
   Options options;
@@ -69,6 +73,7 @@ struct Reply {
   std::uint32_t serial = 0;  // The request's; 0 when the daemon turns a client away unasked.
   Status status = Status::ok;
   bool more = false;
+  bool background = false;  // It answers a `start_lookup`.
   Address address;
   std::uint32_t buffers = 0;
   std::uint32_t sessions = 0;
@@ -76,7 +81,7 @@ struct Reply {
   std::uint32_t max_message = 0;
   Steering steering;
   SessionRecord session;
-  PackedText text;
+  PackedText text;  // A name or, for a failure, its detail.
 };
 
 }  // namespace triplane

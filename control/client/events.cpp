@@ -64,6 +64,7 @@ void App::complete_rarely(Record& record, const Event& event, std::uint32_t leng
 void App::end(Record& record, Status status) {
   if (record.incoming) incoming_.erase(request_key(record));
   if (record.places == 0) attempts_.erase(record.index);
+  fail_early_sends(record, status);
   record.standing = Standing::ended;
   record.end = status;
   if (record.sends == 0) closed_.push_back(&record);
@@ -103,7 +104,7 @@ bool App::translate_rare(std::uint32_t queue_pair, const Event& event, const Add
   switch (event.kind) {
     case EventKind::connected:
       if (std::exchange(record->incoming, false)) incoming_.erase(request_key(*record));
-      if (record->standing == Standing::opening) record->standing = Standing::open;
+      note_connected(*record);
       out.kind = TP_EVENT_CONNECTED;
       out.length = event.size;
       out.peer = to_api(peer);
@@ -118,7 +119,7 @@ bool App::translate_rare(std::uint32_t queue_pair, const Event& event, const Add
       try_elsewhere(*record);
       return false;
     case EventKind::closed:
-      end(*record, event.status);
+      end(*record, event.status == Status::limit ? no_room_for_session(record->protocol) : event.status);
       return false;
     default:
       return false;
@@ -246,15 +247,9 @@ Result<std::size_t> App::poll(std::byte* events, std::size_t event_size, std::si
     if (timeout_ms == 0) return 0;
 
     if (!deadline) deadline = ControlChannel::deadline_in(timeout_ms);
-    const auto left = std::chrono::ceil<std::chrono::milliseconds>(*deadline - std::chrono::steady_clock::now());
-    pollfd socket{wake_socket_.get(), POLLIN, 0};
-    if (left <= 0ms || ::poll(&socket, 1, timeout_ms < 0 ? -1 : static_cast<int>(left.count())) <= 0) return 0;
+    if (!wait_until(*deadline)) return 0;
+    if (!owned()) return tl::unexpected(Status::forked);
   }
-}
-
-int App::descriptor() {
-  has_descriptor_ = true;
-  return wake_socket_.get();
 }
 
 }  // namespace triplane::client

@@ -5,6 +5,7 @@
 
 #include <vector>
 
+#include "control/client/error_detail.hpp"
 #include "mempool/region_layout.hpp"
 
 namespace triplane::client {
@@ -19,13 +20,14 @@ enum class Standing : std::uint8_t {
   closing,
   ended,        // The daemon has closed it, and its last sends are still to be reported.
   closed_port,  // Its last sends are still out.
+  lookup,
 };
 
 struct alignas(64) Record {
   std::uint32_t index = 0;
   std::uint32_t generation = 1;
   void* context = nullptr;
-  std::uint32_t target = 0;  // The daemon's place for the session, or the endpoint's index.
+  std::uint32_t target = 0;  // The daemon's place for the session, the endpoint's index, or the look-up's serial.
   std::uint16_t session_generation = 0;
   std::uint8_t queue_pair = 0;
   std::uint8_t places = 0;  // How often the daemon has said where the session is: 0 while nothing can name it.
@@ -50,6 +52,11 @@ struct alignas(64) Record {
     return {.op = op, .protocol = protocol, .target = target, .generation = session_generation};
   }
 };
+
+[[nodiscard]] inline Status too_many_handles() {
+  return with_detail(Status::limit, "an attachment has at most " + std::to_string(kMaxHandles) +
+                                        " handles; close some, or attach again");
+}
 
 class Handles {
  public:

@@ -62,7 +62,8 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
 
 [[gnu::always_inline]] inline Status App::reserve(Record& record, const tp_message& message, void*& room) {
   drop_reservation();
-  if (const Status status = check_send(record, message); status != Status::ok) return status;
+  if (const Status status = check_send(record, message); status != Status::ok)
+    return record.standing == Standing::opening ? reserve_early(record, message, room) : status;
   QueuePair* queue_pair = queue_pair_for(record, message);
   if (queue_pair == nullptr) return Status::bad_address;
   const SlotBuffer buffer = take_buffer(*queue_pair, record, message);
@@ -75,7 +76,8 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
 [[gnu::always_inline]] inline Status App::send(Record& record, const tp_message& message) {
   const Bytes bytes(static_cast<const std::uint8_t*>(message.data), message.length);
   if (bytes.data() == nullptr && !bytes.empty()) return Status::invalid;
-  if (const Status status = check_send(record, message); status != Status::ok) return status;
+  if (const Status status = check_send(record, message); status != Status::ok)
+    return record.standing == Standing::opening ? send_early(record, message) : status;
   QueuePair* queue_pair = queue_pair_for(record, message);
   if (queue_pair == nullptr) return Status::bad_address;
   if (daemon_gone_ || !wait_for_room(*queue_pair, queue_pair->commands, 2)) return Status::daemon_gone;
@@ -111,6 +113,8 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
   if (!batching_) queue_pair->publish();
   return Status::ok;
 }
+
+Status App::send_out_of_line(Record& record, const tp_message& message) { return send(record, message); }
 
 namespace {
 

@@ -1,5 +1,6 @@
 #include "control/daemon/apps.hpp"
 
+#include <fmt/core.h>
 #include <sys/socket.h>
 
 #include <fstream>
@@ -29,7 +30,15 @@ Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t 
   const std::uint32_t most = std::clamp(config_.max_app_buffers, kLeastBuffers, kMostBuffers);
   if (buffers == 0) buffers = std::min(kDefaultBuffers, most);
   if (buffers < kLeastBuffers || (home != kAnyWorker && home >= workers.size())) return tl::unexpected(Status::invalid);
-  if (buffers > most || apps_.size() >= config_.max_apps) return tl::unexpected(Status::limit);
+  if (buffers > most) {
+    return tl::unexpected(
+        with_detail(Status::limit,
+                    fmt::format("an app may have {} buffers; ask for fewer, or raise control.max_app_buffers", most)));
+  }
+  if (apps_.size() >= config_.max_apps) {
+    return tl::unexpected(with_detail(
+        Status::limit, fmt::format("the daemon takes {} apps; stop one, or raise control.max_apps", config_.max_apps)));
+  }
 
   std::list<AttachedApp> made;
   try {
@@ -48,8 +57,8 @@ Result<AttachedApp*> Apps::attach(const Credentials& credentials, std::uint32_t 
                                                      app.region.layout(), app.wake_socket.get(), nodes[i]});
       workers[i].idle_policy().watch(app.app_workers[i].doorbell());
     }
-  } catch (const std::exception&) {
-    return tl::unexpected(Status::system);
+  } catch (const std::exception& error) {
+    return tl::unexpected(system_failed(error));
   }
 
   apps_.splice(apps_.end(), made);

@@ -1,5 +1,9 @@
 #include "control/daemon/client.hpp"
 
+#include <fmt/core.h>
+#include <sys/socket.h>
+
+#include "control/daemon/event_loop.hpp"
 #include "dataplane/worker/requests/reports.hpp"
 
 namespace triplane {
@@ -8,8 +12,16 @@ namespace {
 // More than the names that a node can know, which one look-up may bring at once.
 constexpr std::size_t kMaxOutbox = 8192;
 constexpr int kRequestsAtOnce = 4;
+// Half of what a network runs at once, so that one app cannot take them all.
+constexpr std::size_t kMaxNodeRequests = 128;
 
-std::span<const std::byte> bytes_of(const Reply& reply) { return std::as_bytes(std::span(&reply, 1)); }
+Reply reply_for(Status status) {
+  Reply answer{.status = status};
+  if (status == Status::limit || status == Status::system) {
+    answer.text.pack({fmt::format("{}{}", status == Status::system ? "in the daemon: " : "", detail_of(status))});
+  }
+  return answer;
+}
 
 }  // namespace
 
@@ -17,7 +29,7 @@ const char* Client::offence() const { return offence_ != nullptr || app_ == null
 
 void Client::serve() {
   for (; !outbox_.empty(); outbox_.pop_front()) {
-    if (send_packet(socket_.get(), bytes_of(outbox_.front())) >= 0) continue;
+    if (transmit(outbox_.front())) continue;
     hung_up_ = errno != EAGAIN;
     return;
   }
@@ -63,10 +75,13 @@ void Client::dispatch(const Request& request) {
       return services_.endpoints.advertise(*app_, request.number, request.text.name(),
                                            [this, serial](Status status) { reply(serial, status); });
     case Call::lookup:
+    case Call::start_lookup:
     case Call::echo:
       return ask_node(request);
     case Call::cancel:
-      return cancel_question();
+      return cancel(request.number);
+    case Call::wake:
+      return wake_app();
     case Call::admin:
       return admin(request);
   }
@@ -85,7 +100,7 @@ void Client::attach(const Request& request) {
         descriptors);
 }
 
-Result<NetworkControl*> Client::housekeeper_for(const Address& address) const {
+Result<NetworkControl*> Client::network_for(const Address& address) const {
   if (!is_well_formed(address)) return tl::unexpected(Status::bad_address);
   NetworkControl* control = services_.networks.find(facts(address.protocol).network);
   if (control == nullptr || !control->station().up) return tl::unexpected(Status::network_down);
@@ -93,7 +108,7 @@ Result<NetworkControl*> Client::housekeeper_for(const Address& address) const {
 }
 
 Result<Reply> Client::node_status(const Request& request) const {
-  return housekeeper_for(request.address).map([&](const NetworkControl* control) {
+  return network_for(request.address).map([&](const NetworkControl* control) {
     const Protocol protocol = request.address.protocol;
     const Station& station = control->station();
     Reply answer{.address = {station.address.node, station.address.network, 0, protocol},
@@ -127,24 +142,70 @@ Result<Reply> Client::status(const Request& request) {
 }
 
 void Client::ask_node(const Request& request) {
-  cancel_question();
-  const auto control = housekeeper_for(request.address);
-  if (!control) return reply(request.serial, control.error());
-
-  const auto found = [this, serial = request.serial, protocol = request.address.protocol](const Service& service) {
-    Reply answer{.more = true, .address = service.address};
-    answer.address.protocol = protocol;
-    if (answer.text.pack(service.name)) reply(serial, answer);
+  const bool background = request.call == Call::start_lookup;
+  const std::uint32_t key = background ? request.serial : kForeground;
+  const auto finish = [this, serial = request.serial, background](Status status) {
+    Reply answer = reply_for(status);
+    answer.background = background;
+    reply(serial, answer);
   };
-  const RequestId id =
-      (*control)->expect({found, [this, serial = request.serial](Status status) { reply(serial, status); }});
-  question_ = {*control, id};
-  if (request.call == Call::lookup) return (*control)->node().lookup(id, request.text.name());
+  cancel(key);
+  const auto control = network_for(request.address);
+  if (!control) return finish(control.error());
+  if (background && node_requests_.size() >= kMaxNodeRequests) {
+    return finish(with_detail(
+        Status::limit,
+        fmt::format("an attachment runs at most {} look-ups at once; wait for one to end", kMaxNodeRequests)));
+  }
+
+  const auto found = [=, this, serial = request.serial, protocol = request.address.protocol,
+                      overflowed = false](const Service& service) mutable {
+    // An app that polls slowly breaks no rule, so only its look-up ends.
+    if (background && !overflowed && outbox_.size() >= kMaxOutbox) {
+      overflowed = true;
+      finish(with_detail(Status::limit, "too many results of look-ups are unread; poll sooner, or narrow the pattern"));
+    }
+    Reply answer{.more = true, .background = background, .address = service.address};
+    answer.address.protocol = protocol;
+    if (!overflowed && answer.text.pack(service.name)) reply(serial, answer);
+  };
+  const auto finished = [finish](Status status) {
+    finish(with_detail(status, "the node runs as many look-ups and echoes as it can; wait for one to end"));
+  };
+  const RequestId id = (*control)->expect({found, finished});
+  const bool timed = background && request.timeout_ms >= 0;
+  node_requests_[key] = {*control, id, timed ? control_now() + Millis(request.timeout_ms) : Instant::max()};
+  if (request.call != Call::echo) return (*control)->node().lookup(id, request.text.name());
   (*control)->node().echo(id, (*control)->station().absolute(request.address.node_address()), request.number);
 }
 
-void Client::cancel_question() {
-  if (const auto question = std::exchange(question_, std::nullopt)) question->first->cancel(question->second);
+void Client::cancel(std::uint32_t key) {
+  if (const auto request = node_requests_.extract(key)) request.mapped().control->cancel(request.mapped().id);
+}
+
+Instant Client::expire_lookups() {
+  Instant next = Instant::max();
+  for (auto each = node_requests_.begin(); each != node_requests_.end();) {
+    const auto [serial, request] = *each++;
+    if (request.deadline > control_now()) {
+      next = std::min(next, request.deadline);
+    } else {
+      cancel(serial);
+      reply(serial, Reply{.background = true});
+    }
+  }
+  return next;
+}
+
+void Client::wake_app() const {
+  if (app_ != nullptr) send(app_->wake_socket.get(), "", 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+}
+
+// False, with errno, if it was not sent.
+bool Client::transmit(const Reply& answer, std::span<const int> descriptors) const {
+  if (send_packet(socket_.get(), std::as_bytes(std::span(&answer, 1)), descriptors) < 0) return false;
+  if (answer.background) wake_app();
+  return true;
 }
 
 void Client::admin(const Request& request) {
@@ -156,12 +217,12 @@ void Client::admin(const Request& request) {
 }
 
 void Client::reply(std::uint32_t serial, const Result<Reply>& result, std::span<const int> descriptors) {
-  Reply answer = result ? *result : Reply{.status = result.error()};
+  Reply answer = result ? *result : reply_for(result.error());
   answer.serial = serial;
-  if (outbox_.empty() && send_packet(socket_.get(), bytes_of(answer), descriptors) >= 0) return;
+  if (outbox_.empty() && transmit(answer, descriptors)) return;
   if (outbox_.empty() && errno != EAGAIN) {
     hung_up_ = true;
-  } else if (!descriptors.empty() || outbox_.size() == kMaxOutbox) {
+  } else if (!descriptors.empty() || outbox_.size() == 2 * kMaxOutbox) {
     offence_ = "it does not read its replies";
   } else {
     outbox_.push_back(answer);
@@ -169,7 +230,7 @@ void Client::reply(std::uint32_t serial, const Result<Reply>& result, std::span<
 }
 
 void Client::leave(Duration linger) {
-  cancel_question();
+  while (!node_requests_.empty()) cancel(node_requests_.begin()->first);
   lease_.reset();
   if (app_ == nullptr) return;
   services_.endpoints.close_all(*app_);

@@ -33,6 +33,8 @@ class Client {
   void handle(std::span<const std::byte> packet);
   // Reads some requests and sends what is waiting.
   void serve();
+  // Ends the look-ups whose time is up, and says when to call again.
+  Instant expire_lookups();
   // Ends its requests and detaches its app.
   void leave(Duration linger);
 
@@ -45,24 +47,36 @@ class Client {
   [[nodiscard]] bool finished() const { return hung_up_ || offence() != nullptr; }
 
  private:
+  // A look-up or an echo that is under way.
+  struct NodeRequest {
+    NetworkControl* control;
+    RequestId id;
+    Instant deadline;
+  };
+
+  // The key of the one that the client waits for. Those in the background go by their serial.
+  static constexpr std::uint32_t kForeground = 0;
+
   void dispatch(const Request& request);
   void attach(const Request& request);
   [[nodiscard]] Result<Reply> node_status(const Request& request) const;
   [[nodiscard]] Result<Reply> listen(const Request& request);
   [[nodiscard]] Result<Reply> status(const Request& request);
   void ask_node(const Request& request);
-  void cancel_question();
+  void cancel(std::uint32_t key);
+  void wake_app() const;
+  [[nodiscard]] bool transmit(const Reply& answer, std::span<const int> descriptors = {}) const;
   void admin(const Request& request);
-  [[nodiscard]] Result<NetworkControl*> housekeeper_for(const Address& address) const;
+  [[nodiscard]] Result<NetworkControl*> network_for(const Address& address) const;
 
   void reply(std::uint32_t serial, const Result<Reply>& result, std::span<const int> descriptors = {});
-  void reply(std::uint32_t serial, Status status) { reply(serial, Reply{.status = status}); }
+  void reply(std::uint32_t serial, Status status) { reply(serial, tl::unexpected(status)); }
 
   Descriptor socket_;
   Credentials credentials_;
   Services& services_;
   AttachedApp* app_ = nullptr;
-  std::optional<std::pair<NetworkControl*, RequestId>> question_;  // The look-up or echo under way.
+  std::map<std::uint32_t, NodeRequest> node_requests_;
   std::shared_ptr<void> lease_;
   std::deque<Reply> outbox_;
   const char* offence_ = nullptr;

@@ -11,8 +11,9 @@ namespace {
 
 Descriptor spare_descriptor() { return Descriptor(open("/dev/null", O_RDONLY | O_CLOEXEC)); }
 
-void turn_away(const Descriptor& socket) {
-  const Reply refusal{.status = Status::limit};
+void turn_away(const Descriptor& socket, std::string_view why) {
+  Reply refusal{.status = Status::limit};
+  refusal.text.pack({why});
   send_packet(socket.get(), std::as_bytes(std::span(&refusal, 1)));
 }
 
@@ -31,8 +32,9 @@ ControlServer::ControlServer(int listener, std::size_t max_apps, EventLoop& even
 void ControlServer::accept_client() {
   Descriptor socket(accept4(listener_, nullptr, nullptr, SOCK_CLOEXEC));
   if (!socket && (errno == EMFILE || errno == ENFILE)) {
+    const std::string why(detail_of(system_failed("the daemon cannot take another client", errno)));
     spare_ = {};
-    turn_away(Descriptor(accept4(listener_, nullptr, nullptr, SOCK_CLOEXEC)));
+    turn_away(Descriptor(accept4(listener_, nullptr, nullptr, SOCK_CLOEXEC)), why);
     spare_ = spare_descriptor();
     return;
   }
@@ -42,7 +44,7 @@ void ControlServer::accept_client() {
   // The last few places are the operator's, so that no user can lock out `status`.
   const Credentials credentials{peer.pid, peer.uid};
   if (connections_.size() >= max_clients_ - (credentials.privileged() ? 0 : kSpareClients / 4))
-    return turn_away(socket);
+    return turn_away(socket, "the daemon has as many clients as it takes; stop one, or raise control.max_apps");
 
   Client& client = connections_.emplace_back(std::move(socket), credentials, services_).client;
   try {
@@ -74,6 +76,12 @@ void ControlServer::tidy() {
     }
     return false;
   });
+}
+
+Instant ControlServer::expire_lookups() {
+  Instant next = Instant::max();
+  for (Connection& connection : connections_) next = std::min(next, connection.client.expire_lookups());
+  return next;
 }
 
 void ControlServer::close() {

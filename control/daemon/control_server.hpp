@@ -16,6 +16,8 @@ class ControlServer {
 
   // After each round of events: drops the clients that are finished, and waits for room for replies.
   void tidy();
+  // Ends the look-ups whose time is up, and says when to call again.
+  Instant expire_lookups();
   // Drops every client, and takes no more.
   void close();
 

@@ -57,7 +57,7 @@ void Daemon::turn(Duration longest_wait) {
   const bool busy = networks_.take_from_workers();
   server_.tidy();
   apps_.reap();
-  const Instant next = networks_.tick();
+  const Instant next = std::min(networks_.tick(), server_.expire_lookups());
   server_.tidy();
   watch_link();
   events_.run_once(busy ? Duration{} : std::min(next - control_now(), longest_wait));

@@ -1,5 +1,7 @@
 #include "control/daemon/endpoints.hpp"
 
+#include <fmt/core.h>
+
 namespace triplane {
 
 Result<std::uint16_t> Endpoints::choose_socket(const AttachedApp& app, const Address& address) {
@@ -28,7 +30,7 @@ Result<std::uint16_t> Endpoints::choose_socket(const AttachedApp& app, const Add
     };
     if (std::ranges::none_of(kProtocols, holds)) return socket;
   }
-  return tl::unexpected(Status::limit);
+  return tl::unexpected(with_detail(Status::limit, "every dynamic socket is taken; close one, or name a socket"));
 }
 
 Result<Address> Endpoints::open(AttachedApp& app, const Address& address, EndpointSettings settings) {
@@ -55,7 +57,8 @@ Result<Address> Endpoints::open(AttachedApp& app, const Address& address, Endpoi
   }
   if (!opened) {
     close(app, settings.index);
-    return tl::unexpected(Status::limit);
+    return tl::unexpected(with_detail(
+        Status::limit, "the app has no buffers left for another port; close one, or attach with more buffers"));
   }
   share_out(sockets_[local]);
   return Address{station.address.node, station.address.network, *socket, address.protocol};
@@ -108,14 +111,16 @@ void Endpoints::advertise(AttachedApp& app, std::uint32_t index, const Name& nam
                           const std::function<void(Status)>& finished) {
   const Key key{app.id, index};
   if (!opened_.contains(key)) return finished(Status::bad_handle);
-  if (holder_of(key)->names.size() == kMaxNames) return finished(Status::limit);
+  if (holder_of(key)->names.size() == kMaxNames)
+    return finished(
+        with_detail(Status::limit, fmt::format("a listener or port has at most {} names; open another", kMaxNames)));
 
   const Address local = opened_.at(key);
   NetworkControl& control = *networks_.find(facts(local.protocol).network);
   const auto request = std::make_shared<RequestId>();
   *request = control.expect({.finished = [this, key, request, finished](Status status) {
     if (status != Status::ok) std::erase(holder_of(key)->names, *request);
-    finished(status);
+    finished(with_detail(status, "the node advertises as many names as it can; close a listener that has some"));
   }});
   holder_of(key)->names.push_back(*request);
   control.node().advertise(*request, name, local.socket);

@@ -5,6 +5,24 @@ pkgconfig = import('pkgconfig')
 pkgconfig.generate(triplane_library, description: 'SPX, ADSP and VINES for apps, through the Triplane daemon')
 pkgconfig.generate(ecb_library, description: 'The SPX calls and event control blocks of NetWare, on Triplane')
 
+# The package finds the headers from where it lies, so that an installed tree can be moved.
+includedir_from_libdir = ''
+foreach _ : get_option('libdir').split('/')
+  includedir_from_libdir += '../'
+endforeach
+foreach name : ['triplane-config.cmake', 'triplane-config-version.cmake']
+  configure_file(
+    input: name + '.in',
+    output: name,
+    configuration: {
+      'version': meson.project_version(),
+      'includedir_from_libdir': includedir_from_libdir + get_option('includedir'),
+      'ecb_library': 'lib@0@.so'.format(ecb_library.name()),
+    },
+    install_dir: get_option('libdir') / 'cmake/triplane',
+  )
+endforeach
+
 configure_file(
   input: 'triplane.service.in',
   output: 'triplane.service',

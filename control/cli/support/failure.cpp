@@ -1,10 +1,12 @@
 #include "control/cli/support/failure.hpp"
 
 #include <fmt/format.h>
+#include <triplane/triplane.h>
 
 #include <cstdio>
 #include <system_error>
 
+#include "control/client/error_detail.hpp"
 #include "protocols/common/text.hpp"
 
 namespace triplane::cli {
@@ -22,8 +24,6 @@ const char* remedy(Status status) {
       return "Restart the daemon, so that both come from one release.";
     case Status::in_use:
       return "Choose another, or stop what holds it; 'triplane status' and 'triplane lookup' show what is in use.";
-    case Status::limit:
-      return "'triplane status' shows what is in use, and the configuration sets the limits.";
     case Status::network_down:
       return "'triplane status' shows each network; check 'enabled' in its section of the configuration.";
     case Status::unreachable:
@@ -44,7 +44,9 @@ const char* remedy(Status status) {
 
 Failure failure(std::string_view action, Status status) {
   const bool usage = status == Status::invalid || status == Status::bad_address || status == Status::unsupported;
-  return Failure{fmt::format("{}: {}", action, explain(status)), remedy(status), usage ? kExitUsage : kExitFailed};
+  // The detail is ours after a call on the control socket, and the library's after one of its calls.
+  const char* cause = detail_of(status).empty() ? tp_strerror(-static_cast<int>(status)) : describe(status);
+  return Failure{fmt::format("{}: {}", action, cause), remedy(status), usage ? kExitUsage : kExitFailed};
 }
 
 Failure system_failure(std::string_view action, int error_number) {

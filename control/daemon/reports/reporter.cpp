@@ -38,8 +38,8 @@ Reporter::Reporter(Daemon& daemon)
   daemon.set_admin([this](const Credentials& requester, const std::string& question) -> Result<AdminAnswer> {
     try {
       return answer(requester, question);
-    } catch (const std::exception&) {
-      return tl::unexpected(Status::system);  // Out of descriptors or memory, which is no reason to stop serving.
+    } catch (const std::exception& error) {
+      return tl::unexpected(system_failed(error));  // Out of descriptors or memory, which is no reason to stop serving.
     }
   });
 }
@@ -85,7 +85,8 @@ Result<AdminAnswer> Reporter::start_capture(const Credentials& requester, std::s
   if (!requester.privileged()) return tl::unexpected(Status::permission);
   const auto filter = capture::Filter::parse(protocols);
   if (!filter) return tl::unexpected(Status::invalid);
-  if (captures_->full()) return tl::unexpected(Status::limit);
+  if (captures_->full())
+    return tl::unexpected(with_detail(Status::limit, "no more captures can run at once; stop one"));
 
   const capture::Rings& rings = captures_->start(*filter);
   std::shared_ptr<void> lease(nullptr, [&rings, owner = std::weak_ptr(captures_)](void* /*nothing*/) {

@@ -2,7 +2,8 @@
  *
  * A function that returns int gives a count or TP_OK, or a negative TP_E_ code. A struct whose first field is `size`
  * may grow in later releases: zero it and set `size` to its sizeof. Zero in any field means the default, and a null
- * pointer to options means all defaults. One thread at a time may use a tp_app; give each thread its own. */
+ * pointer to options means all defaults. One thread at a time may use a tp_app; give each thread its own. After a fork,
+ * the first process to use a tp_app keeps it, and the other gets TP_E_FORKED. */
 #ifndef TRIPLANE_TRIPLANE_H
 #define TRIPLANE_TRIPLANE_H
 
@@ -41,11 +42,16 @@ enum tp_error {
   TP_E_NO_PORT = -22,
   TP_E_NO_ROOM = -23,
   TP_E_PEER_ERROR = -24,
-  TP_E_SYSTEM = -25
+  TP_E_SYSTEM = -25,
+  TP_E_FORKED = -26
 };
 
-/* A phrase for any code. */
+/* A phrase for any code, good for ever. After this thread has met TP_E_LIMIT or TP_E_SYSTEM, that code's phrase also
+ * says which limit or call it was, and what to do. */
 TP_API const char* tp_strerror(int error);
+
+/* The release of the library that is running, such as "0.1.0". */
+TP_API const char* tp_version(void);
 
 /* ---- Addresses and names ---- */
 
@@ -242,7 +248,8 @@ typedef struct tp_message {
   uint8_t reserved;
 } tp_message;
 
-/* Queues a message; one TP_EVENT_SENT follows. With TP_E_AGAIN, try again after the next TP_EVENT_SENT. */
+/* Queues a message, even straight after tp_connect or tp_accept; one TP_EVENT_SENT follows. With TP_E_AGAIN, try again
+ * after the next TP_EVENT_SENT. */
 TP_API int tp_send(tp_app* app, tp_handle handle, const tp_message* message);
 /* Saves tp_send's copy: gives room in the shared region for `message->length` bytes, to fill and then send (that many
  * or fewer) as `data`. The room is good until the next tp_reserve or tp_send. */
@@ -263,8 +270,9 @@ enum tp_event_kind {
   TP_EVENT_RESET,       /* ADSP: a forward reset discarded what was not yet read. */
   TP_EVENT_SENT,        /* The peer took the message (a datagram: it left), or `error` and a VINES `code` say why not.
                            `length` is the bytes that it took. */
-  TP_EVENT_CLOSED       /* The last. `error` is TP_OK after our tp_close, TP_E_PEER_CLOSED after the peer's, else the
+  TP_EVENT_CLOSED,      /* The last. `error` is TP_OK after our tp_close, TP_E_PEER_CLOSED after the peer's, else the
                            failure. `length` is the bytes that were never acknowledged. */
+  TP_EVENT_FOUND        /* A look-up found `peer`. `data` is its tp_name, if it has one, until the next tp_poll. */
 };
 
 /* Names lent data. Never 0. */
@@ -292,7 +300,7 @@ typedef struct tp_event {
 TP_API int tp_poll(tp_app* app, tp_event* events, size_t event_size, size_t capacity, int timeout_ms);
 /* Gives lent data back, in any order, even after its connection has closed. That is what opens the peer's window. */
 TP_API int tp_release(tp_app* app, const tp_buffer* buffers, size_t count);
-/* A descriptor for poll or epoll. Once tp_poll has returned 0, it becomes readable when there is more to do. */
+/* A descriptor for poll or epoll. When it is readable, call tp_poll with a timeout of 0 until that returns 0. */
 TP_API int tp_descriptor(tp_app* app);
 
 /* ---- Names and echoes. These block. ---- */
@@ -309,6 +317,13 @@ TP_API int tp_lookup(tp_app* app, int protocol, const tp_name* pattern, int time
 TP_API int tp_resolve(tp_app* app, const char* text, int timeout_ms, tp_address* address);
 /* AppleTalk: sends an echo request of `length` bytes, and waits for its reply. */
 TP_API int tp_echo(tp_app* app, const tp_address* node, size_t length, int timeout_ms);
+
+/* ---- Look-ups that do not block ---- */
+
+/* As tp_lookup, but each service is a TP_EVENT_FOUND. TP_EVENT_CLOSED follows the time-out, or tp_close. */
+TP_API int tp_lookup_start(tp_app* app, int protocol, const tp_name* pattern, int timeout_ms, tp_handle* lookup);
+/* As tp_resolve: one TP_EVENT_FOUND and then TP_EVENT_CLOSED, or only the latter, with TP_E_NOT_FOUND. */
+TP_API int tp_resolve_start(tp_app* app, const char* text, int timeout_ms, tp_handle* lookup);
 
 #ifdef __cplusplus
 }

@@ -42,6 +42,8 @@ inline int check(int result) {
   return result;
 }
 
+[[nodiscard]] inline std::string_view version() { return tp_version(); }
+
 [[nodiscard]] inline Address parse_address(const std::string& text) {
   Address address{};
   check(tp_parse_address(text.c_str(), &address));
@@ -77,6 +79,12 @@ struct Service {
   Name name;
   Address address;
 };
+
+// What a TP_EVENT_FOUND reports.
+[[nodiscard]] inline Service service(const Event& event) {
+  const auto* name = static_cast<const tp_name*>(event.data);
+  return {name != nullptr ? Name{name->object, name->type, name->zone} : Name{}, event.peer};
+}
 
 enum class Send {
   queued,
@@ -230,6 +238,20 @@ class App {
     Address address{};
     check(tp_resolve(get(), text.c_str(), timeout.count(), &address));
     return address;
+  }
+
+  // These two do not block: TP_EVENT_FOUND and TP_EVENT_CLOSED follow for the handle, and `close` stops them.
+  [[nodiscard]] Handle start_lookup(int protocol, const Name& pattern, Timeout timeout) {
+    const tp_name view = detail::view(pattern);
+    Handle handle = 0;
+    check(tp_lookup_start(get(), protocol, &view, timeout.count(), &handle));
+    return handle;
+  }
+
+  [[nodiscard]] Handle start_resolve(const std::string& text, Timeout timeout = std::chrono::seconds{5}) {
+    Handle handle = 0;
+    check(tp_resolve_start(get(), text.c_str(), timeout.count(), &handle));
+    return handle;
   }
 
  private:
