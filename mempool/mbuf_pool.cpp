@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <rte_errno.h>
 #include <rte_mbuf.h>
+#include <rte_mbuf_pool_ops.h>
 
 #include <atomic>
 #include <stdexcept>
@@ -22,7 +23,8 @@ rte_mempool* create_pool(unsigned count, int node, Packing packing) {
                                                packing == Packing::tight ? RTE_MEMPOOL_F_NO_IOVA_CONTIG : 0);
   if (pool == nullptr) return nullptr;
   rte_pktmbuf_pool_init(pool, &layout);
-  if (rte_mempool_populate_default(pool) < 0) {
+  if (rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), nullptr) != 0 ||
+      rte_mempool_populate_default(pool) < 0) {
     rte_mempool_free(pool);
     return nullptr;
   }

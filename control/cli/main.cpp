@@ -1,6 +1,7 @@
 // The `triplane` program: reads the command line and runs one command. Only this file sees the parser library.
 #include <fcntl.h>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
 #include <CLI/App.hpp>

@@ -79,6 +79,14 @@ need_packages() {
     fail "the packages could not be installed; $remedy"
 }
 
+# bootstrap SUITE FOLDER MMDEBSTRAP_OPTION...: fetches a Debian release. The dates of its lists are judged as this
+# machine's own apt is set to judge them.
+bootstrap() {
+  need_packages "${bootstrap_packages[@]}"
+  quietly mmdebstrap --aptopt="$(apt-config dump Acquire::Check-Date Acquire::Check-Valid-Until)" "${@:3}" "$1" "$2" ||
+    fail "Debian's $1 could not be fetched"
+}
+
 # configure FOLDER [MESON_OPTION...]. Options of earlier runs stay, unless they are given again.
 configure() {
   local folder=$1 again=()

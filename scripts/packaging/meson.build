@@ -2,8 +2,17 @@
 datadir = get_option('datadir')
 
 pkgconfig = import('pkgconfig')
-pkgconfig.generate(triplane_library, description: 'SPX, ADSP and VINES for apps, through the Triplane daemon')
-pkgconfig.generate(ecb_library, description: 'The SPX calls and event control blocks of NetWare, on Triplane')
+# The flags are spelt out, because Meson would make each app ask for what the libraries themselves were built with.
+pkgconfig.generate(
+  name: 'triplane',
+  description: 'SPX, ADSP and VINES for apps, through the Triplane daemon',
+  libraries: ['-L${libdir}', '-ltriplane'],
+)
+pkgconfig.generate(
+  name: 'triplane-ecb',
+  description: 'The SPX calls and event control blocks of NetWare, on Triplane',
+  libraries: ['-L${libdir}', '-ltriplane-ecb'],
+)
 
 # The package finds the headers from where it lies, so that an installed tree can be moved.
 includedir_from_libdir = ''

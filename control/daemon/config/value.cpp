@@ -1,6 +1,7 @@
 #include "control/daemon/config/value.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>

@@ -1,69 +1,50 @@
 #include "control/daemon/metrics/http.hpp"
 
-#include <httplib.h>
+#include <fmt/core.h>
+
+#include <boost/beast/http/empty_body.hpp>
+#include <boost/beast/http/parser.hpp>
+#include <limits>
 
 #include "control/daemon/metrics/prometheus.hpp"
 
 namespace triplane::metrics {
 namespace {
 
-class MemoryStream final : public httplib::Stream {
- public:
-  explicit MemoryStream(std::string_view input) : input_(input) {}
+namespace http = boost::beast::http;
 
-  [[nodiscard]] bool is_readable() const override { return true; }
-  [[nodiscard]] bool is_writable() const override { return true; }
-  [[nodiscard]] socket_t socket() const override { return 0; }
-  void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
-  void get_local_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
-
-  ssize_t read(char* bytes, std::size_t size) override {
-    const std::size_t count = input_.copy(bytes, size);
-    input_.remove_prefix(count);
-    return static_cast<ssize_t>(count);
-  }
-
-  ssize_t write(const char* bytes, std::size_t size) override {
-    output.append(bytes, size);
-    return static_cast<ssize_t>(size);
-  }
-
-  std::string output;
-
- private:
-  std::string_view input_;
+struct Response {
+  std::string_view status;
+  std::string body;
+  std::string_view fields = "Content-Type: text/plain\r\n";
 };
 
-class Responder final : public httplib::Server {
- public:
-  using Server::process_request;
-};
+Response respond(const http::request_header<>& request, const Source& source) {
+  if (request.method() != http::verb::get && request.method() != http::verb::head) {
+    return {"405 Method Not Allowed", "", "Allow: GET, HEAD\r\n"};
+  }
+  if (request.target().substr(0, request.target().find('?')) != "/metrics") {
+    return {"404 Not Found", "The metrics are at /metrics.\n"};
+  }
+  try {
+    return {"200 OK", prometheus_text(source()), "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"};
+  } catch (const std::exception&) {
+    return {"500 Internal Server Error", "The daemon is stopping.\n"};
+  }
+}
 
 }  // namespace
 
 std::string answer_http(std::string_view request, const Source& source) {
-  Responder responder;
-  responder.set_pre_routing_handler([&](const httplib::Request& asked, httplib::Response& response) {
-    if (asked.method != "GET" && asked.method != "HEAD") {
-      response.status = 405;
-      response.set_header("Allow", "GET, HEAD");
-    } else if (asked.path == "/metrics") {
-      response.set_content(prometheus_text(source()), "text/plain; version=0.0.4; charset=utf-8");
-    } else {
-      response.status = 404;
-      response.set_content("The metrics are at /metrics.\n", "text/plain");
-    }
-    return Responder::HandlerResponse::Handled;
-  });
-
-  MemoryStream stream(request);
-  bool closed = false;
-  // Thousands of ranges, or Brotli at its slowest, would make a small request cost much.
-  responder.process_request(stream, true, closed, [](httplib::Request& asked) {
-    asked.ranges.clear();
-    asked.headers.erase("Accept-Encoding");
-  });
-  return std::move(stream.output);
+  http::request_parser<http::empty_body> parser;
+  // Only the header is read.
+  parser.body_limit(std::numeric_limits<std::uint64_t>::max());
+  boost::beast::error_code error;
+  parser.put(boost::asio::const_buffer(request.data(), request.size()), error);
+  const Response response = error ? Response{"400 Bad Request", ""} : respond(parser.get(), source);
+  const bool with_body = error || parser.get().method() != http::verb::head;
+  return fmt::format("HTTP/1.1 {}\r\n{}Content-Length: {}\r\nConnection: close\r\n\r\n{}", response.status,
+                     response.fields, response.body.size(), with_body ? response.body : "");
 }
 
 }  // namespace triplane::metrics

@@ -3,7 +3,7 @@ metrics_dep = declare_dependency(
   link_with: static_library(
     'metrics',
     files('server.cpp', 'http.cpp', 'metric.cpp', 'prometheus.cpp', 'table.cpp', 'telemetry.cpp'),
-    dependencies: [metrics_deps, dependency('cpp-httplib', include_type: 'system')],
+    dependencies: [metrics_deps, dependency('boost', include_type: 'system')],
     override_options: cold_code,
   ),
   dependencies: metrics_deps,

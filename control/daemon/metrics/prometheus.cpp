@@ -1,6 +1,7 @@
 #include "control/daemon/metrics/prometheus.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <array>
 

@@ -1,6 +1,7 @@
 #include "control/daemon/metrics/telemetry.hpp"
 
 #include <rte_telemetry.h>
+#include <rte_version.h>
 
 #include <mutex>
 
@@ -11,13 +12,21 @@ namespace {
 std::mutex source_mutex;
 Source current_source;
 
+void add_number(rte_tel_data* dictionary, const char* name, std::uint64_t value) {
+#if RTE_VERSION >= RTE_VERSION_NUM(23, 3, 0, 0)
+  rte_tel_data_add_dict_uint(dictionary, name, value);
+#else
+  rte_tel_data_add_dict_u64(dictionary, name, value);
+#endif
+}
+
 void add_metric(rte_tel_data* reply, const Metric& metric, const std::vector<Sample>& values) {
   const std::string name(metric.name);
   if (metric.label.empty()) {
-    rte_tel_data_add_dict_u64(reply, name.c_str(), values.front().value);
+    add_number(reply, name.c_str(), values.front().value);
   } else if (rte_tel_data* by_key = rte_tel_data_alloc()) {
     rte_tel_data_start_dict(by_key);
-    for (const Sample& value : values) rte_tel_data_add_dict_u64(by_key, value.key.c_str(), value.value);
+    for (const Sample& value : values) add_number(by_key, value.key.c_str(), value.value);
     if (rte_tel_data_add_dict_container(reply, name.c_str(), by_key, 0) != 0) rte_tel_data_free(by_key);
   }
 }

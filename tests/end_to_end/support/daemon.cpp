@@ -1,6 +1,7 @@
 #include "tests/end_to_end/support/daemon.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <sched.h>
 
 #include "protocols/common/address_text.hpp"
