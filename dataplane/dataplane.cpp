@@ -5,7 +5,9 @@
 #include <random>
 #include <set>
 
+#include "dataplane/fan_out.hpp"
 #include "dataplane/port/eal.hpp"
+#include "dataplane/worker/requests/network.hpp"
 #include "dataplane/worker/requests/reports.hpp"
 #include "mempool/numa.hpp"
 
@@ -24,7 +26,7 @@ unsigned pool_size(const DataplaneSettings& settings, const PortSettings& port) 
   const unsigned for_a_worker = 2 * Port::kDescriptors + 1024 + (workers > 1 ? 2 * settings.handoff_ring + 1024 : 0);
   // An XDP socket keeps a fill ring for every channel of its interface, and a ring link holds frames for both ends.
   const bool xdp = !port.interface.empty() && port.driver == Driver::af_xdp;
-  return workers * for_a_worker + (xdp ? 4096 * (KernelLink(port.interface).channels() + 1) : 8192);
+  return workers * for_a_worker + (xdp ? 4096 * (count_channels(port.interface) + 1) : 8192);
 }
 
 // af_xdp gives the kernel only as much of the pool as tight buffers would fill, and loses frames in any beyond that.
@@ -64,30 +66,45 @@ std::size_t Dataplane::memory_needed(const DataplaneSettings& settings, const Po
 }
 
 Dataplane::Dataplane(const DataplaneSettings& settings, const PortSettings& port)
-    : device_(port, port.queues != 0 ? std::min(port.queues, worker_count(settings)) : worker_count(settings)),
-      handoff_(std::make_unique<HandoffRings>(worker_count(settings), settings.handoff_ring)),
-      steering_{worker_count(settings), {random_seed(), random_seed()}} {
+    : steering_{worker_count(settings), {random_seed(), random_seed()}},
+      port_(port, {steering_.workers, settings.poll, fan_out_program(steering_)}),
+      handoff_(std::make_unique<HandoffRings>(steering_.workers, settings.handoff_ring)) {
   if (steering_.workers > kMaxWorkers)
     throw std::runtime_error("there can be at most 64 workers; shorten dataplane.lcores");
   std::vector<WorkerSettings> plans;
-  std::vector<rte_mempool*> pools;
   for (std::uint32_t index = 0; index < steering_.workers; ++index) {
-    const auto cpus = settings.lcores.empty() ? cpus_near(device_.node()) : std::vector{settings.lcores[index]};
+    const auto cpus = settings.lcores.empty() ? cpus_near(port_.node()) : std::vector{settings.lcores[index]};
     const int node = node_of_cpu(cpus.front());
-    pools.push_back(pools_.try_emplace(node, pool_size(settings, port), node, packing_for(port)).first->second.get());
-    plans.push_back({index, cpus, node, steering_, settings, nullptr, handoff_.get(), pools.back()});
+    rte_mempool* pool =
+        pools_.try_emplace(node, pool_size(settings, port), node, packing_for(port)).first->second.get();
+    pool_of_worker_.push_back(pool);
+    plans.push_back({index, cpus, node, steering_, settings, &port_, handoff_.get(), pool});
   }
-  port_ = std::make_unique<Port>(device_, port, pools);
-  for (WorkerSettings& plan : plans) {
-    plan.port = port_.get();
-    workers_.emplace_back(plan);
-  }
+  // A port that cannot be opened yet is left to whoever watches it.
+  std::ignore = port_.open(pool_of_worker_);
+  for (const WorkerSettings& plan : plans) workers_.emplace_back(plan);
 }
 
 Dataplane::~Dataplane() { stop(); }
 
 void Dataplane::stop() {
   for (Worker& worker : workers_) worker.stop();
+}
+
+bool Dataplane::open_port() {
+  if (!port_.open(pool_of_worker_)) return false;
+  for (Worker& worker : workers_) worker.attach_port();
+  return true;
+}
+
+void Dataplane::close_port() {
+  // Those that relay their frames go before those that send for them.
+  std::for_each(workers_.rbegin(), workers_.rend(), [](Worker& worker) { worker.detach_port(); });
+  port_.close();
+}
+
+void Dataplane::follow_port() {
+  on_each_worker([this](Loop& loop) { set_link(loop, port_.mac(), port_.mtu()); });
 }
 
 void Dataplane::on_each_worker(const std::function<void(Loop&)>& call) {

@@ -20,7 +20,13 @@ class Dataplane {
   // Ends the workers. No call may follow.
   void stop();
 
-  [[nodiscard]] Port& port() { return *port_; }
+  // As the port's own, but that the workers take the port up and let go of it. Sessions go on while it is closed.
+  [[nodiscard]] bool open_port();
+  void close_port();
+  // Tells the workers the port's new MAC address or MTU.
+  void follow_port();
+
+  [[nodiscard]] Port& port() { return port_; }
   [[nodiscard]] HandoffRings& handoff() { return *handoff_; }
   [[nodiscard]] const Steering& steering() const { return steering_; }
   [[nodiscard]] std::deque<Worker>& workers() { return workers_; }
@@ -33,12 +39,12 @@ class Dataplane {
   [[nodiscard]] std::vector<SessionRecord> sessions(Protocol protocol);
 
  private:
+  Steering steering_;
   // In this order, because a device may free buffers as it closes.
   std::map<int, MbufPool> pools_;
-  Device device_;
-  std::unique_ptr<Port> port_;
+  Port port_;
+  std::vector<rte_mempool*> pool_of_worker_;
   std::unique_ptr<HandoffRings> handoff_;
-  Steering steering_;
   std::deque<Worker> workers_;
 };
 

@@ -1,4 +1,4 @@
-dataplane_deps = [mempool_dep, threads_dep, cpp.find_library('rte_net_ring')]
+dataplane_deps = [mempool_dep, threads_dep, cpp.find_library('rte_net_ring'), dependency('libmnl')]
 
 # The packet path is compiled apart, so that the optimiser's budget for inlining goes to it alone.
 # It works on a few small fields at a time, which vector registers only slow down.
@@ -33,13 +33,21 @@ dataplane_dep = declare_dependency(
     'apps/rx_buffers.cpp',
     'apps/tx_buffers.cpp',
     'dataplane.cpp',
+    'fan_out.cpp',
+    'port/claim.cpp',
     'port/device.cpp',
     'port/driver_sockets.cpp',
+    'port/drivers.cpp',
     'port/eal.cpp',
     'port/flow_rules.cpp',
     'port/kernel_link.cpp',
+    'port/memory_limits.cpp',
+    'port/netlink.cpp',
+    'port/packet_sockets.cpp',
     'port/port.cpp',
     'port/ring_link.cpp',
+    'port/start.cpp',
+    'port/transmitter.cpp',
     'worker/idle_policy.cpp',
     'worker/requests/apps.cpp',
     'worker/requests/network.cpp',

@@ -30,6 +30,9 @@ struct PortSettings {
   std::string vdev;
   unsigned queues = 0;     // 0: one for each worker, as far as the device has them.
   std::uint16_t vlan = 0;  // 0: untagged.
+  std::uint64_t mac = 0;   // 0: the device's own.
+
+  [[nodiscard]] std::string name() const { return interface + pci + vdev; }
 };
 
 }  // namespace triplane

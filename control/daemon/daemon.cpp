@@ -5,7 +5,6 @@
 namespace triplane {
 namespace {
 
-constexpr Duration kLinkCheck = 200ms;
 constexpr Duration kFarewells = 2s;
 
 }  // namespace
@@ -16,6 +15,7 @@ Daemon::Daemon(Config config, Log log)
       socket_(config_.control),
       dataplane_(config_.dataplane, config_.port),
       networks_(config_, dataplane_, log_),
+      port_monitor_(config_.port, dataplane_, networks_, log_),
       apps_(config_.control, dataplane_),
       endpoints_(dataplane_, networks_),
       server_(socket_.descriptor(), config_.control.max_apps, events_,
@@ -25,6 +25,7 @@ Daemon::Daemon(Config config, Log log)
                }},
               log_) {
   events_.watch(dataplane_.handoff().control_doorbell.descriptor(), EPOLLIN | EPOLLET, [] {});
+  events_.watch(dataplane_.port().news_descriptor(), EPOLLIN | EPOLLET, [this] { port_monitor_.hurry(); });
 }
 
 // The workers go first, because they use the apps' app workers.
@@ -36,18 +37,32 @@ void Daemon::stop() {
 }
 
 void Daemon::run(const std::function<void()>& on_ready) {
+  try {
+    serve(on_ready);
+  } catch (...) {
+    shut_down();
+    throw;
+  }
+  shut_down();
+}
+
+void Daemon::serve(const std::function<void()>& on_ready) {
   // A NIC takes seconds to find its link, and an address that is claimed before then is claimed unheard.
   const Instant patience = control_now() + (config_.port.pci.empty() ? 0s : 10s);
   while (!dataplane_.port().link_up() && control_now() < patience && !stopping_) {
     std::this_thread::sleep_for(20ms);
-    dataplane_.port().refresh_link();
+    port_monitor_.tick(control_now());
   }
   if (!dataplane_.port().link_up()) log_(Severity::warning, "the link is down");
 
-  while (!stopping_ && !networks_.settled()) turn(10ms);
-  if (!stopping_ && on_ready) on_ready();
-  while (!stopping_) turn(kLinkCheck);
-  shut_down();
+  for (bool ready = false; !stopping_;) {
+    if (!ready && networks_.settled()) {
+      ready = true;
+      if (on_ready) on_ready();
+    }
+    port_monitor_.tick(control_now());
+    turn(ready ? PortMonitor::kInterval : 10ms);
+  }
 }
 
 void Daemon::turn(Duration longest_wait) {
@@ -59,17 +74,8 @@ void Daemon::turn(Duration longest_wait) {
   apps_.reap();
   const Instant next = std::min(networks_.tick(), server_.expire_lookups());
   server_.tidy();
-  watch_link();
   events_.run_once(busy ? Duration{} : std::min(next - control_now(), longest_wait));
   sleeper.withdraw();
-}
-
-void Daemon::watch_link() {
-  if (control_now() < next_link_check_) return;
-  next_link_check_ = control_now() + kLinkCheck / 2;
-  if (!dataplane_.port().refresh_link()) return;
-  const bool up = dataplane_.port().link_up();
-  log_(up ? Severity::info : Severity::warning, up ? "the link is up" : "the link is down");
 }
 
 void Daemon::shut_down() {

@@ -5,6 +5,7 @@
 
 #include "control/daemon/control_server.hpp"
 #include "control/daemon/listening_socket.hpp"
+#include "control/daemon/port_monitor.hpp"
 
 namespace triplane {
 
@@ -15,7 +16,7 @@ class Daemon {
   ~Daemon();
 
   // Is the control thread until `stop`; then closes every connection and ends the workers. `on_ready` is called once,
-  // when every enabled network has settled on an address.
+  // when every enabled network has settled on an address. Throws std::runtime_error if the port is lost for good.
   void run(const std::function<void()>& on_ready = {});
   // Safe from any thread.
   void stop();
@@ -32,7 +33,7 @@ class Daemon {
 
  private:
   void turn(Duration longest_wait);
-  void watch_link();
+  void serve(const std::function<void()>& on_ready);
   void shut_down();
 
   Config config_;
@@ -41,12 +42,12 @@ class Daemon {
   EventLoop events_;
   Dataplane dataplane_;
   Networks networks_;
+  PortMonitor port_monitor_;
   Apps apps_;
   Endpoints endpoints_;
   Admin admin_;
   ControlServer server_;
   std::atomic<bool> stopping_ = false;
-  Instant next_link_check_;
 };
 
 }  // namespace triplane

@@ -8,6 +8,7 @@ daemon_sources = files(
   'listening_socket.cpp',
   'local_node.cpp',
   'networks.cpp',
+  'port_monitor.cpp',
 )
 daemon_deps = [dataplane_dep, channel_dep]
 daemon_dep = declare_dependency(

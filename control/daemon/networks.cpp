@@ -24,6 +24,12 @@ bool Networks::settled() const {
   return std::ranges::all_of(controls_, [](const auto& each) { return !each || each->node().settled(); });
 }
 
+void Networks::rejoin(Mac mac, std::uint16_t mtu) {
+  for (const auto& control : controls_) {
+    if (control) control->node().rejoin(mac, mtu);
+  }
+}
+
 void Networks::receive(Bytes frame) {
   const auto link = parse_link(frame);
   if (NetworkControl* control = link ? find(link->network()) : nullptr) return control->node().receive(*link);

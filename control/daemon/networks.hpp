@@ -20,6 +20,8 @@ class Networks {
 
   // Takes a bounded amount from the workers, and says whether there was any.
   bool take_from_workers();
+  // See Node::rejoin.
+  void rejoin(Mac mac, std::uint16_t mtu);
   // Says when to call again.
   Instant tick();
 

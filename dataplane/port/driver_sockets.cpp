@@ -23,20 +23,25 @@ std::vector<ino_t> packet_sockets_by_age() {
   return inodes;
 }
 
-// The inode of what is mapped at this address, or 0.
-ino_t inode_mapped_at(std::uintptr_t address) {
+struct MappedFile {
+  std::uintptr_t start = 0;
+  std::uintptr_t end = 0;
+  ino_t inode = 0;
+};
+
+// The first of this process's mappings of a socket that is `wanted`, or an empty one.
+template <class Wanted>
+MappedFile find_mapped_socket(Wanted wanted) {
   std::ifstream maps("/proc/self/maps");
   for (std::string line; std::getline(maps, line);) {
     std::istringstream fields(line);
-    std::uintptr_t start = 0;
-    std::uintptr_t end = 0;
-    ino_t inode = 0;
+    MappedFile file;
     char dash = 0;
-    std::string skipped;
-    fields >> std::hex >> start >> dash >> end >> skipped >> skipped >> skipped >> std::dec >> inode;
-    if (start <= address && address < end) return inode;
+    std::string word;
+    fields >> std::hex >> file.start >> dash >> file.end >> word >> word >> word >> std::dec >> file.inode >> word;
+    if (word.starts_with("socket:") && wanted(file)) return file;
   }
-  return 0;
+  return {};
 }
 
 // af_xdp tells where each queue's ring is, and the ring is a mapping of its socket.
@@ -44,19 +49,29 @@ std::vector<ino_t> xdp_sockets_by_queue(std::uint16_t port, std::uint16_t queues
   std::vector<ino_t> inodes;
   rte_power_monitor_cond ring{};
   for (std::uint16_t queue = 0; queue < queues && rte_eth_get_monitor_addr(port, queue, &ring) == 0; ++queue) {
-    inodes.push_back(inode_mapped_at(reinterpret_cast<std::uintptr_t>(ring.addr)));
+    const auto at = reinterpret_cast<std::uintptr_t>(ring.addr);
+    inodes.push_back(
+        find_mapped_socket([at](const MappedFile& file) { return file.start <= at && at < file.end; }).inode);
   }
   return inodes;
 }
 
 }  // namespace
 
+std::span<std::byte> mapping_of(int socket) {
+  struct stat status {};
+  if (fstat(socket, &status) != 0) return {};
+  const MappedFile found = find_mapped_socket([&](const MappedFile& file) { return file.inode == status.st_ino; });
+  return {reinterpret_cast<std::byte*>(found.start), found.end - found.start};  // NOLINT(performance-no-int-to-ptr)
+}
+
 std::vector<int> DriverSockets::of_queues(std::uint16_t port, std::uint16_t queues) const {
   const std::map<ino_t, int> now = raw_sockets();
   for (const std::vector<ino_t>& order : {packet_sockets_by_age(), xdp_sockets_by_queue(port, queues)}) {
     std::vector<int> sockets;
     for (const ino_t inode : order) {
-      if (now.contains(inode) && !before_.contains(inode)) sockets.push_back(now.at(inode));
+      const bool is_new = now.contains(inode) && !before_.contains(inode);
+      if (is_new && !mapping_of(now.at(inode)).empty()) sockets.push_back(now.at(inode));
     }
     if (sockets.size() == queues) return sockets;
   }

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <map>
+#include <span>
 #include <vector>
 
 namespace triplane {
@@ -14,7 +15,7 @@ class DriverSockets {
   // To be made before the driver opens any.
   DriverSockets() : before_(raw_sockets()) {}
 
-  // One for each of a started port's queues, in their order; or none, if they cannot all be told apart.
+  // One for each of a port's queues, in their order; or none, if they cannot all be told apart.
   [[nodiscard]] std::vector<int> of_queues(std::uint16_t port, std::uint16_t queues) const;
 
  private:
@@ -23,5 +24,8 @@ class DriverSockets {
 
   std::map<ino_t, int> before_;
 };
+
+// Where this process has mapped a socket's rings, if it has.
+[[nodiscard]] std::span<std::byte> mapping_of(int socket);
 
 }  // namespace triplane

@@ -8,12 +8,11 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <filesystem>
-#include <fstream>
 #include <mutex>
 #include <stdexcept>
 #include <utility>
 
+#include "dataplane/port/memory_limits.hpp"
 #include "protocols/common/text.hpp"
 
 namespace triplane {
@@ -39,15 +38,16 @@ ssize_t trap_log_line(void* /*cookie*/, const char* text, std::size_t size) {
   return static_cast<ssize_t>(size);
 }
 
-std::size_t free_hugepage_bytes() {
-  std::size_t bytes = 0;
-  std::error_code ignored;
-  for (const auto& size : std::filesystem::directory_iterator("/sys/kernel/mm/hugepages", ignored)) {
-    std::size_t pages = 0;
-    std::ifstream(size.path() / "free_hugepages") >> pages;
-    bytes += pages * std::stoul(size.path().filename().string().substr(sizeof "hugepages")) * 1024;
+// DPDK takes root of a user namespace for the real one. Without its folder, only one daemon's telemetry can start.
+bool may_use_runtime_folder() {
+  const char* base = secure_getenv("RUNTIME_DIRECTORY");
+  if (base == nullptr) base = getuid() == 0 ? "/var/run" : secure_getenv("XDG_RUNTIME_DIR");
+  const std::string folder = base != nullptr ? base : "/tmp";
+  for (const char* below : {"/dpdk/rte", "/dpdk", ""}) {
+    if (access((folder + below).c_str(), W_OK) == 0) return true;
+    if (errno != ENOENT) break;
   }
-  return bytes;
+  return false;
 }
 
 int first_cpu(const cpu_set_t& cpus) {
@@ -69,7 +69,7 @@ std::vector<std::string> eal_arguments(const EalSettings& settings, const cpu_se
   if (!user_gave({"-l", "-c", "--lcores"})) add({"--lcores", fmt::format("0@{}", first_cpu(cpus))});
   // Either way nothing is kept in files, so a restart finds nothing of the last run.
   if (!user_gave({"--no-huge", "--in-memory", "--huge-dir", "--legacy-mem", "--socket-mem"})) {
-    add({free_hugepage_bytes() >= settings.memory ? "--in-memory" : "--no-huge"});
+    add({can_take_hugepages(settings.memory) ? "--in-memory" : "--no-huge"});
   }
   if (all.back() == "--no-huge" || user_gave({"--no-huge"})) {
     add({"--no-shconf"});
@@ -77,7 +77,7 @@ std::vector<std::string> eal_arguments(const EalSettings& settings, const cpu_se
   }
   if (!settings.pci.empty()) add({"-a", settings.pci});
   if (settings.pci.empty() && !user_gave({"-a", "--allow"})) add({"--no-pci"});
-  if (!settings.telemetry) add({"--no-telemetry"});
+  if (!settings.telemetry || !may_use_runtime_folder()) add({"--no-telemetry"});
   all.insert(all.end(), settings.arguments.begin(), settings.arguments.end());
   return all;
 }
@@ -108,6 +108,8 @@ Eal::Eal(const EalSettings& settings) {
 Eal::~Eal() { rte_eal_cleanup(); }
 
 bool Eal::has_hugepages() { return rte_eal_has_hugepages() != 0; }
+
+std::string Eal::plug_in_folder() { return RTE_EAL_PMD_PATH; }
 
 std::string Eal::complaint() {
   const std::scoped_lock lock(log_trap().mutex);

@@ -23,6 +23,7 @@ class Eal {
   ~Eal();
 
   [[nodiscard]] static bool has_hugepages();
+  [[nodiscard]] static std::string plug_in_folder();
   // DPDK's first complaint since the last call, as " (…)" to end a sentence with, or nothing.
   [[nodiscard]] static std::string complaint();
 };

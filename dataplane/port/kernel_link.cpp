@@ -14,48 +14,62 @@
 #include "protocols/common/text.hpp"
 
 namespace triplane {
+namespace {
 
-KernelLink::KernelLink(std::string name) : name_(std::move(name)) {
-  const unsigned index = if_nametoindex(name_.c_str());
-  if (index == 0) {
-    throw std::runtime_error(fmt::format("there is no interface {}; `ip link` lists them", printable(name_)));
-  }
-  socket_ = Descriptor(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0));
+bool ethtool(const std::string& interface, void* command) {
+  ifreq request{};
+  interface.copy(request.ifr_name, IFNAMSIZ - 1);
+  request.ifr_data = static_cast<char*>(command);
+  return ioctl(Descriptor(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0)).get(), SIOCETHTOOL, &request) == 0;
+}
+
+std::uint32_t offload_flags(const std::string& interface) {
+  ethtool_value flags{.cmd = ETHTOOL_GFLAGS};
+  return ethtool(interface, &flags) ? flags.data : 0;
+}
+
+bool set_offload_flags(const std::string& interface, std::uint32_t flags) {
+  ethtool_value command{.cmd = ETHTOOL_SFLAGS, .data = flags};
+  return ethtool(interface, &command);
+}
+
+}  // namespace
+
+KernelLink::KernelLink(const Interface& interface)
+    : name_(interface.name), index_(interface.index), socket_(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0)) {
   if (!socket_) {
     throw std::runtime_error(
         fmt::format("cannot open {} for raw frames; run as root, or with CAP_NET_RAW", printable(name_)));
   }
-  // Unlike the interface's flags, a membership ends with its socket, however the process ends.
-  const packet_mreq all_groups{.mr_ifindex = static_cast<int>(index), .mr_type = PACKET_MR_ALLMULTI};
-  checked(setsockopt(socket_.get(), SOL_PACKET, PACKET_ADD_MEMBERSHIP, &all_groups, sizeof all_groups),
-          "cannot receive multicast frames");
+  join(PACKET_MR_ALLMULTI, "cannot receive multicast frames");
 }
 
-bool KernelLink::ask(unsigned long request, ifreq& answer) const {
-  name_.copy(answer.ifr_name, IFNAMSIZ - 1);
-  return ioctl(socket_.get(), request, &answer) == 0;
+KernelLink::~KernelLink() {
+  if (stripped_tags_ && if_nametoindex(name_.c_str()) == index_)
+    set_offload_flags(name_, offload_flags(name_) | ETH_FLAG_RXVLAN);
 }
 
-// The carrier is asked for as well, because the flags can follow it by a second.
-bool KernelLink::running() const {
-  ifreq flags{};
-  if (!ask(SIOCGIFFLAGS, flags) || (flags.ifr_flags & IFF_UP) == 0) return false;
-  ethtool_value carrier{.cmd = ETHTOOL_GLINK};
-  ifreq request{};
-  request.ifr_data = reinterpret_cast<char*>(&carrier);
-  return (flags.ifr_flags & IFF_RUNNING) != 0 || (ask(SIOCETHTOOL, request) && carrier.data != 0);
+// Unlike the interface's flags, a membership ends with its socket, however the process ends.
+void KernelLink::join(unsigned short membership, const char* failure) const {
+  const packet_mreq request{.mr_ifindex = static_cast<int>(index_), .mr_type = membership};
+  checked(setsockopt(socket_.get(), SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request, sizeof request), failure);
 }
 
-unsigned KernelLink::mtu() const {
-  ifreq answer{};
-  return ask(SIOCGIFMTU, answer) ? answer.ifr_mtu : ETH_DATA_LEN;
+void KernelLink::pass_all_vlans() const { join(PACKET_MR_PROMISC, "cannot get past the VLAN filter"); }
+
+void KernelLink::keep_vlan_tags() {
+  const std::uint32_t flags = offload_flags(name_);
+  if ((flags & ETH_FLAG_RXVLAN) == 0) return;
+  stripped_tags_ = set_offload_flags(name_, flags & ~std::uint32_t{ETH_FLAG_RXVLAN});
+  if (!stripped_tags_) {
+    throw std::runtime_error(
+        fmt::format("{} strips VLAN tags and cannot be told not to; leave port.driver at af_packet", printable(name_)));
+  }
 }
 
-unsigned KernelLink::channels() const {
+unsigned count_channels(const std::string& interface) {
   ethtool_channels counts{.cmd = ETHTOOL_GCHANNELS};
-  ifreq request{};
-  request.ifr_data = reinterpret_cast<char*>(&counts);
-  return ask(SIOCETHTOOL, request) ? std::max(counts.combined_count + counts.rx_count, 1U) : 1;
+  return ethtool(interface, &counts) ? std::max(counts.combined_count + counts.rx_count, 1U) : 1;
 }
 
 }  // namespace triplane

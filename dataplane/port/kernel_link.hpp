@@ -1,28 +1,36 @@
-// A Linux interface under af_packet or af_xdp: what those drivers do not tell us, asked of the kernel directly.
+// What a port asks of the Linux interface under it, for as long as it is open.
 #pragma once
 
 #include <string>
 
+#include "dataplane/port/netlink.hpp"
 #include "mempool/descriptor.hpp"
-
-struct ifreq;
 
 namespace triplane {
 
 class KernelLink {
  public:
-  // Joins all multicast groups for as long as it lives. Throws std::runtime_error with the cause and the remedy.
-  explicit KernelLink(std::string name);
+  // Lets all multicast groups through. Throws std::runtime_error with the cause and the remedy.
+  explicit KernelLink(const Interface& interface);
+  KernelLink(const KernelLink&) = delete;
+  KernelLink& operator=(const KernelLink&) = delete;
+  ~KernelLink();
 
-  [[nodiscard]] bool running() const;
-  [[nodiscard]] unsigned mtu() const;
-  [[nodiscard]] unsigned channels() const;
+  // A NIC's VLAN filter passes only the VLANs that Linux has joined, unless it is promiscuous.
+  void pass_all_vlans() const;
+  // Stops the NIC from stripping tags. Throws std::runtime_error if it cannot be stopped.
+  void keep_vlan_tags();
 
  private:
-  bool ask(unsigned long request, ifreq& answer) const;
+  void join(unsigned short membership, const char* failure) const;
 
   std::string name_;
+  unsigned index_;
   Descriptor socket_;
+  bool stripped_tags_ = false;
 };
+
+// How many receive queues the interface has.
+[[nodiscard]] unsigned count_channels(const std::string& interface);
 
 }  // namespace triplane

@@ -42,7 +42,19 @@ struct Steering {
     return workers == 1 ? 0 : worker_for_hash(hash({.node = node, .network = key_network}));
   }
 
+  // An ADSP socket pair is hashed in 32 bits, so that Linux's packet filter can do the same.
+  [[nodiscard]] constexpr std::array<std::uint32_t, 2> pair_factors() const {
+    return {static_cast<std::uint32_t>(fold(seed[0], 0x9e37'79b9'7f4a'7c15)) | 1, 0x85eb'ca6b};
+  }
+
+  [[nodiscard]] constexpr std::uint32_t worker_for_pair(const PeerKey& key) const {
+    const auto [first, second] = pair_factors();
+    const std::uint32_t mixed = static_cast<std::uint32_t>(key.node << 16 | key.detail << 8 | key.socket) * first;
+    return worker_for_id(static_cast<std::uint16_t>((mixed ^ mixed >> 16) * second >> 16));
+  }
+
   [[nodiscard]] constexpr std::uint32_t worker_for_key(Keying keying, const PeerKey& key) const {
+    if (keying == Keying::socket_pair) return worker_for_pair(key);
     return keying == Keying::peer_node ? worker_for_node(key.network, key.node) : worker_for_hash(hash(key));
   }
 

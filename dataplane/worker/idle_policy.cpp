@@ -17,8 +17,19 @@ constexpr Duration kSharedFor = 100ms;
 IdlePolicy::IdlePolicy(Loop& loop, const Port& port, Doorbell& doorbell)
     : loop_(loop), port_(port), epoll_(checked(epoll_create1(EPOLL_CLOEXEC), "cannot create an epoll set")) {
   watch(doorbell.descriptor());
-  if (port.wake_up() == WakeUp::timer) return;
-  for (const std::uint16_t queue : loop.receive_queues()) watch(port.wake_descriptor(queue), Source::port);
+  watch_port();
+}
+
+void IdlePolicy::watch_port() {
+  wake_up_ = port_.wake_up();
+  woken_by_port_ = false;
+  if (wake_up_ == WakeUp::timer) return;
+  for (const std::uint16_t queue : loop_.receive_queues()) watch(port_.wake_descriptor(queue), Source::port);
+}
+
+void IdlePolicy::forget_port() {
+  if (std::exchange(wake_up_, WakeUp::timer) == WakeUp::timer) return;
+  for (const std::uint16_t queue : loop_.receive_queues()) forget(port_.wake_descriptor(queue));
 }
 
 // Edge-triggered and never read, so that an app cannot steal a wake-up or make the worker wait.
@@ -57,15 +68,15 @@ void IdlePolicy::withdraw_sleep(bool slept) {
 }
 
 void IdlePolicy::arm_port(bool armed) const {
-  if (port_.wake_up() != WakeUp::interrupt) return;
+  if (wake_up_ != WakeUp::interrupt) return;
   for (const std::uint16_t queue : loop_.receive_queues()) port_.arm(queue, armed);
 }
 
 Duration IdlePolicy::longest_sleep(Instant now) const {
-  if (loop_.receive_queues().empty() || port_.wake_up() == WakeUp::socket) return loop_.quiet_time();
+  if (loop_.receive_queues().empty() || wake_up_ == WakeUp::socket) return loop_.quiet_time();
   // Some drivers take receive interrupts and never raise one, so they count only once one has come. Even then, one that
   // goes missing must cost only a little time.
-  if (port_.wake_up() == WakeUp::interrupt && woken_by_port_) return std::min<Duration>(loop_.quiet_time(), 10ms);
+  if (wake_up_ == WakeUp::interrupt && woken_by_port_) return std::min<Duration>(loop_.quiet_time(), 10ms);
   return std::clamp<Duration>((now - idle_since_) / 4, 10us, 1ms);
 }
 

@@ -17,6 +17,10 @@ class IdlePolicy {
   void watch(int descriptor, Source source = Source::doorbell) const;
   void forget(int descriptor) const;
 
+  // For the queues that the loop reads just now.
+  void watch_port();
+  void forget_port();
+
   // Called after each pass. True when the worker should announce that it sleeps, look once more, and call `sleep`.
   [[nodiscard]] bool wants_sleep(Pass pass);
   void announce_sleep();
@@ -32,6 +36,7 @@ class IdlePolicy {
   Descriptor epoll_;
   Instant idle_since_ = kNever;
   Instant shared_until_;  // Another thread wants this CPU, so spinning would only delay the work that we wait for.
+  WakeUp wake_up_ = WakeUp::timer;
   bool woken_by_port_ = false;
   bool dense_ = true;  // The last wait was short enough for a spin to have covered it.
 };

@@ -43,21 +43,47 @@ OrDrop<rte_mbuf*> plain_copy(const rte_mbuf& frame, rte_mempool* pool) {
 PacketIo::PacketIo(Port& port, HandoffRings& handoff, std::uint32_t worker, rte_mempool* pool, Counters& counters)
     : mac_(port.mac()),
       vlan_(port.vlan()),
-      port_id_(port.id()),
+      mtu_(port.mtu()),
       port_(port),
+      handoff_(handoff),
+      worker_(worker),
       pool_(pool),
-      counters_(counters),
-      relay_out_(&handoff.workers[worker].relay),
-      relay_doorbell_(&handoff.workers[worker % port.transmit_queues()].doorbell) {
-  const std::size_t workers = handoff.workers.size();
-  for (std::size_t queue = worker; queue < port.receive_queues(); queue += workers) {
+      counters_(counters) {
+  if (port.is_open()) attach();
+}
+
+void PacketIo::attach() {
+  const std::size_t workers = handoff_.workers.size();
+  const std::size_t senders = port_.transmit_queues();
+  port_id_ = port_.id();
+  for (std::size_t queue = worker_; queue < port_.receive_queues(); queue += workers) {
     receive_queues_.push_back(static_cast<std::uint16_t>(queue));
   }
-  if (worker >= port.transmit_queues()) return;
-  transmitter_.emplace(port, static_cast<std::uint16_t>(worker));
-  for (std::size_t other = worker + port.transmit_queues(); other < workers; other += port.transmit_queues()) {
-    relays_in_.push_back(&handoff.workers[other].relay);
+  if (worker_ >= senders) {
+    relay_out_ = &handoff_.workers[worker_].relay;
+    relay_doorbell_ = &handoff_.workers[worker_ % senders].doorbell;
+    return;
   }
+  transmitter_.emplace(port_, static_cast<std::uint16_t>(worker_));
+  for (std::size_t other = worker_ + senders; other < workers; other += senders) {
+    relays_in_.push_back(&handoff_.workers[other].relay);
+  }
+}
+
+void PacketIo::detach() {
+  for (ThreadRing<rte_mbuf*>* relay : relays_in_) {
+    counters_[Drop::link_down] += relay->drain(UINT32_MAX, [](rte_mbuf* frame) { rte_pktmbuf_free(frame); });
+  }
+  relays_in_.clear();
+  receive_queues_.clear();
+  transmitter_.reset();
+  relay_out_ = nullptr;
+}
+
+void PacketIo::set_link(Mac mac, std::uint16_t mtu) {
+  link_changed_ |= mac != mac_ || mtu < mtu_;
+  mac_ = mac;
+  mtu_ = mtu;
 }
 
 unsigned PacketIo::take_in(std::span<rte_mbuf*> frames) {
@@ -148,12 +174,31 @@ void PacketIo::free_spares() {
 
 // Readies the new frames for the port. From here on there are no spare buffers.
 void PacketIo::seal_batch() {
+  if (link_changed_) [[unlikely]]
+    fit_to_link();
   if (std::exchange(any_for_us_, false)) loop_back();
   if (vlan_ != 0) {
     for (rte_mbuf* frame : std::span(sealed_, next_)) add_tag(frame, vlan_);
     batch_bytes_ += kVlanTag * (next_ - sealed_);
   }
   sealed_ = end_ = next_;
+}
+
+// A session keeps the link header and the packet size that it opened with.
+void PacketIo::fit_to_link() {
+  for (rte_mbuf* frame : std::span(sealed_, std::exchange(next_, sealed_))) {
+    std::uint8_t* bytes = start_of(frame);
+    if (load48(bytes) == load48(bytes + 6)) store48(bytes, mac_.value);
+    store48(bytes + 6, mac_.value);
+    any_for_us_ |= is_for_us(frame);
+    if (frame->pkt_len <= kEthernetHeader + mtu_ || is_for_us(frame)) {
+      *next_++ = frame;
+    } else {
+      ++counters_[Drop::oversize];
+      batch_bytes_ -= frame->pkt_len;
+      rte_pktmbuf_free(frame);
+    }
+  }
 }
 
 // Takes the new frames for our own node out of the batch.
@@ -171,13 +216,13 @@ void PacketIo::loop_back() {
 unsigned PacketIo::send_batch() {
   last_batch_ = batch().size();
   seal_batch();
-  const unsigned sent = transmitter_ ? give_to_port() : give_to_relay();
+  const unsigned sent = relay_out_ == nullptr ? give_to_port() : give_to_relay();
   forget_first(sent);
   return sent;
 }
 
 unsigned PacketIo::give_to_port() {
-  if (!port_.link_up()) [[unlikely]] {
+  if (!transmitter_ || !port_.link_up()) [[unlikely]] {
     drop_batch(Drop::link_down);
     return 0;
   }

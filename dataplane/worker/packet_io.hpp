@@ -33,12 +33,19 @@ class PacketIo {
   PacketIo(const PacketIo&) = delete;
   PacketIo& operator=(const PacketIo&) = delete;
 
+  // Takes up its queues of a port that has been opened, or lets go of them.
+  void attach();
+  void detach();
+  void set_link(Mac mac, std::uint16_t mtu);
+
   [[nodiscard]] const std::vector<std::uint16_t>& receive_queues() const { return receive_queues_; }
 
   // Each frame is one buffer that is ours alone, with any VLAN tag in its bytes, and on its way into the cache.
   unsigned receive(std::uint16_t queue, Burst& burst) {
     const unsigned count = rte_eth_rx_burst(port_id_, queue, burst.data(), kBurst);
-    return count == 0 ? 0 : take_in({burst.data(), count});
+    if (count == 0) return 0;
+    port_.note_frame_on(queue);
+    return take_in({burst.data(), count});
   }
 
   // Frames that this worker addressed to its own node.
@@ -99,6 +106,7 @@ class PacketIo {
   bool make_room();
   void free_spares();
   void seal_batch();
+  [[gnu::cold]] void fit_to_link();
   void loop_back();
   unsigned send_batch();
   unsigned give_to_port();
@@ -118,22 +126,26 @@ class PacketIo {
   std::uint64_t batch_bytes_ = 0;
   Mac mac_;
   bool any_for_us_ = false;
+  bool link_changed_ = false;
   std::uint16_t vlan_;
-  std::uint16_t port_id_;
+  std::uint16_t mtu_;
+  std::uint16_t port_id_ = 0;
   CaptureHook* capture_ = nullptr;
   std::array<rte_mbuf*, kBurst + kHeld> looped_{};  // While a burst of them waits, there are no spare buffers.
   std::uint32_t captured_ = 0;                      // Frames at the start of the batch that the hook has seen.
   Instant stuck_since_ = kNever;
 
   Port& port_;
+  HandoffRings& handoff_;
+  std::uint32_t worker_;
   rte_mempool* pool_;
   Counters& counters_;
   std::vector<std::uint16_t> receive_queues_;
   // A worker beyond the port's transmit queues relays through one that has a queue.
   std::optional<Port::Transmitter> transmitter_;
   std::vector<ThreadRing<rte_mbuf*>*> relays_in_;
-  ThreadRing<rte_mbuf*>* relay_out_;
-  Doorbell* relay_doorbell_;
+  ThreadRing<rte_mbuf*>* relay_out_ = nullptr;
+  Doorbell* relay_doorbell_ = nullptr;
 };
 
 }  // namespace triplane

@@ -1,11 +1,14 @@
 #include "dataplane/worker/worker.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <pthread.h>
 #include <rte_lcore.h>
 #include <sys/prctl.h>
 
 #include <future>
+
+#include "dataplane/worker/requests/network.hpp"
 
 namespace triplane {
 
@@ -84,6 +87,20 @@ void Worker::call(const std::function<void(Loop&)>& call) {
   doorbell_.ring();
   while (sem_wait(&posted.done) != 0) continue;
   sem_destroy(&posted.done);
+}
+
+void Worker::detach_port() {
+  call([this](Loop& loop) {
+    idle_policy_->forget_port();
+    triplane::detach_port(loop);
+  });
+}
+
+void Worker::attach_port() {
+  call([this](Loop& loop) {
+    triplane::attach_port(loop);
+    idle_policy_->watch_port();
+  });
 }
 
 void Worker::stop() {

@@ -18,13 +18,17 @@ class Worker {
   ~Worker() { stop(); }
 
   // Runs `call` on the worker between two passes, and waits for it. The worker never waits for the caller, and what
-  // an call does must be as short as a pass.
+  // a call does must be as short as a pass.
   void call(const std::function<void(Loop&)>& call);
 
-  // One pass, then an call. An call that takes the thread over, as a benchmark's does, calls this itself.
+  // One pass, then a call. A call that takes the thread over, as a benchmark's does, calls this itself.
   Pass step() { return step(now()); }
   Pass step(Instant now);
   [[nodiscard]] Instant now() const { return loop_->now(); }
+
+  // Each is a call. Between them the worker does not touch the port, and drops what it would have sent.
+  void detach_port();
+  void attach_port();
 
   void stop();
 

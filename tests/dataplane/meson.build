@@ -17,6 +17,35 @@ test_programs += {
   },
 }
 
+# The calls that the stand-in for a card answers in DPDK's place.
+stand_in_args = []
+foreach call : [
+  'rte_dev_remove',
+  'rte_eth_dev_callback_register',
+  'rte_eth_dev_close',
+  'rte_eth_dev_configure',
+  'rte_eth_dev_info_get',
+  'rte_eth_dev_reset',
+  'rte_eth_dev_rx_intr_ctl_q_get_fd',
+  'rte_eth_dev_rx_intr_disable',
+  'rte_eth_dev_rx_intr_enable',
+  'rte_eth_dev_start',
+  'rte_eth_dev_vlan_filter',
+  'rte_flow_create',
+  'rte_flow_flush',
+  'rte_flow_isolate',
+  'rte_flow_validate',
+]
+  stand_in_args += '-Wl,--wrap=' + call
+endforeach
+test_programs += {
+  'drivers': {
+    'sources': files('port/drivers_test.cpp', 'port/stand_in.cpp'),
+    'suite': 'unit',
+    'dependencies': [nodes_dep, declare_dependency(link_args: stand_in_args)],
+  },
+}
+
 # The rings and the hand-off once more, under ThreadSanitizer, which cannot share a program with another sanitizer and
 # needs a fixed address space layout on recent kernels.
 setarch = find_program('setarch', required: false)

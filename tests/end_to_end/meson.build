@@ -23,9 +23,9 @@ test_programs += {
     },
   },
   'faults': {
-    'sources': files('hostile_app_test.cpp', 'process_faults_test.cpp', 'soak_test.cpp'),
+    'sources': files('hostile_app_test.cpp', 'port_life_test.cpp', 'process_faults_test.cpp', 'soak_test.cpp'),
     'suite': 'end_to_end',
-    'dependencies': [end_to_end_dep, nodes_dep],
+    'dependencies': [end_to_end_dep, json_dep, nodes_dep],
     'depends': [triplane_program],
     'env': end_to_end_env,
   },

@@ -1,5 +1,6 @@
 // `triplane run`: the daemon, in the foreground.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 
@@ -96,14 +97,15 @@ class Run final : public Command {
       throw usage_error(fmt::format("'{}' is not an option", eal_arguments_.front()),
                         "Name a configuration with -c FILE, or an interface with --interface IF.");
     }
-    if ((config.port.interface + config.port.pci + config.port.vdev).empty()) {
+    if (config.port.name().empty()) {
       throw usage_error("no port is named",
                         "Give --interface IF, or -c FILE with interface, pci or vdev under [port].");
     }
     const auto findings = check_machine(config);
     for (const preflight::Finding& finding : findings) {
-      // The EAL's own arguments may have other plans for memory.
-      const bool overruled = finding.subject == "hugepages" && !eal_arguments_.empty();
+      // The EAL's own arguments may have other plans for memory, and may load a driver.
+      const bool overruled =
+          (finding.subject == "hugepages" || finding.subject == "DPDK driver") && !eal_arguments_.empty();
       if (finding.verdict == preflight::Verdict::error && !overruled)
         throw Failure{finding.text, "To mend it: " + finding.remedy};
     }

@@ -23,9 +23,9 @@ std::string overview(const Json& status) {
                                  port.at("numa_node").is_null() ? "" : ", NUMA node " + of_port("numa_node"))});
   const std::string speed = port.at("megabits_per_second") == 0 ? "" : ", " + of_port("megabits_per_second") + " Mb/s";
   table.add({"link", port.at("link_up") == true ? "up" + speed : "down"});
-  table.add({"queues",
-             fmt::format("{} receive, {} transmit; {} steering; wake-up by {}; multicast {}", of_port("receive_queues"),
-                         of_port("transmit_queues"), of_port("steering"), of_port("wake_up"), of_port("multicast"))});
+  table.add({"queues", fmt::format("{} receive, {} transmit; {} steering; spread by {}; wake-up by {}; multicast {}",
+                                   of_port("receive_queues"), of_port("transmit_queues"), of_port("steering"),
+                                   of_port("spread_by"), of_port("wake_up"), of_port("multicast"))});
   for (const auto& [name, network] : status.at("networks").items()) {
     std::string text = network.at("address").is_null() ? "no address yet" : cell(network.at("address"));
     for (const auto& [detail, value] : network.at("details").items())

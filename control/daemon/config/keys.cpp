@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <net/if.h>
 #include <sys/un.h>
 
@@ -85,6 +86,20 @@ std::string virtual_device(const std::string& typed) {
   const std::size_t arguments = std::min(typed.find(','), typed.size());
   return lower_case(typed.substr(0, arguments)) + typed.substr(arguments);
 }
+
+std::uint64_t mac_address(const Scalar& scalar) {
+  if (is_automatic(scalar)) return 0;
+  std::string digits = scalar.text;
+  std::erase_if(digits, [](char letter) { return letter == ':' || letter == '-' || letter == '.'; });
+  const auto value = digits.size() == 12 ? parse_digits(digits, 16) : std::nullopt;
+  if (!value) throw ConfigError(R"(it must be "auto" or a MAC address, such as "02:00:00:00:00:01")");
+  if (*value == 0 || Mac{*value}.is_group()) {
+    throw ConfigError("a station's address is not zero, and its first byte is even; 02 is the usual one");
+  }
+  return *value;
+}
+
+std::string show_mac_address(std::uint64_t mac) { return in_quotes(mac == 0 ? "auto" : to_string(Mac{mac})); }
 
 std::string socket_path(const std::string& typed) {
   constexpr std::size_t kLongest = sizeof(sockaddr_un::sun_path) - 1;
@@ -231,6 +246,7 @@ std::vector<Key> keys_of(Config& config) {
       {"port", "vdev", text(port.vdev, virtual_device)},
       {"port", "queues", number(port.queues, 0, kMostWorkers)},
       {"port", "vlan", number(port.vlan, 0, 4094)},
+      {"port", "mac", single(port.mac, mac_address, show_mac_address)},
 
       {"control", "socket", text(control.socket, socket_path)},
       {"control", "group", text(control.group, any_text)},

@@ -206,6 +206,8 @@ class Reader {
               "[port] takes only one of interface, pci and vdev; remove the others");
     refuse_if(port.driver != Driver::af_packet && !(port.pci.empty() && port.vdev.empty()), {"port.driver"},
               "port.driver goes with port.interface, not with pci or vdev; remove it");
+    refuse_if(port.mac != 0 && !port.interface.empty() && port.driver != Driver::tap, {"port.mac"},
+              "a Linux interface keeps its own address; remove port.mac, and use `ip link set NAME address`");
     const std::size_t workers = std::max<std::size_t>(dataplane.lcores.size(), 1);
     refuse_if(port.queues > workers, {"port.queues"},
               "port.queues is more than the workers that would read them; lower it, or add to dataplane.lcores");

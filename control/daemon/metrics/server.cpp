@@ -11,7 +11,6 @@
 #include "control/daemon/metrics/http.hpp"
 
 namespace triplane::metrics {
-namespace {
 
 Descriptor listen_on(const MetricsConfig& address) {
   const auto failure = [&](std::string_view cause) {
@@ -37,6 +36,8 @@ Descriptor listen_on(const MetricsConfig& address) {
   // The system's own words would hold "ready", which scripts wait for in the log.
   throw failure(error == EADDRINUSE ? "the port is taken" : std::generic_category().message(error));
 }
+
+namespace {
 
 bool may_work_later() { return errno == EAGAIN || errno == EINTR; }
 

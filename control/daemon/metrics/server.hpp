@@ -1,6 +1,4 @@
 // The Prometheus endpoint: a thread of its own that never waits for any one client.
-//
-// The HTTP library's own loop is not used, since it has no bound on clients, on a request's size or on its duration.
 #pragma once
 
 #include <chrono>
@@ -12,6 +10,9 @@
 #include "mempool/descriptor.hpp"
 
 namespace triplane::metrics {
+
+// Throws std::runtime_error with the cause and the remedy.
+Descriptor listen_on(const MetricsConfig& address);
 
 class Server {
  public:

@@ -80,6 +80,8 @@ Metrics metrics_of(const Readings& readings) {
   metrics.push_back({"drops", Kind::counter, "reason", "Frames that were dropped", drops(readings)});
   metrics.push_back({"nic_errors", Kind::counter, "kind", "Frames that the device lost, by its own count",
                      nic_errors(readings.port)});
+  metrics.push_back({"port_reopenings", Kind::counter, "", "Times that the port was opened again after a fault",
+                     single(readings.port.reopenings)});
 
   const auto gauge = [&](std::string_view name, std::string_view label, std::string_view help, Samples samples) {
     metrics.push_back({name, Kind::gauge, label, help, std::move(samples)});

@@ -1,6 +1,7 @@
 #include "control/daemon/preflight/findings.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cctype>
@@ -25,6 +26,11 @@ void Checks::need_capabilities(std::string_view user, std::initializer_list<Capa
   std::vector<std::string_view> all;
   std::vector<std::string_view> missing;
   for (const Capability& capability : capabilities) {
+    if (machine.in_user_namespace() && !(capability.for_network && machine.owns_network())) {
+      return fail("permission", fmt::format("{} needs {} outside this user namespace", user, capability.name),
+                  capability.for_network ? "give it a network of its own too, as `unshare -Urn` does"
+                                         : "run the daemon on the host, or use an interface through af_packet");
+    }
     all.push_back(capability.name);
     if (!machine.has_capability(capability.number)) missing.push_back(capability.name);
   }
@@ -42,11 +48,11 @@ void Checks::need_device_file(const std::string& path) {
        fmt::format("sudo setfacl -m u:{}:rw {}", machine.user(), path));
 }
 
-void Checks::need_locked_memory(std::string_view user) {
-  const std::uint64_t mebibytes = memory / kMebibyte;
-  if (machine.may_lock(memory)) return ok("locked memory", fmt::format("{} MiB may be locked", mebibytes));
+void Checks::need_locked_memory(std::string_view user, std::uint64_t bytes) {
+  const std::uint64_t mebibytes = bytes / kMebibyte;
+  if (machine.may_lock(bytes)) return ok("locked memory", fmt::format("{} MiB may be locked", mebibytes));
   fail("locked memory", fmt::format("{} pins up to {} MiB, which is over the locked-memory limit", user, mebibytes),
-       "sudo prlimit --pid $$ --memlock=unlimited");
+       "sudo prlimit --pid $$ --memlock=unlimited  # for a container: --ulimit memlock=-1");
 }
 
 std::optional<unsigned> Checks::port_node() const {
@@ -73,8 +79,11 @@ std::vector<Finding> examine(const Config& config, std::uint64_t memory, const M
     check_pci(checks);
   } else if (!config.port.interface.empty()) {
     check_interface(checks);
+    check_virtual_driver(checks);
   } else if (!config.port.vdev.empty()) {
-    checks.ok("port", fmt::format("{} is a virtual device, which only its driver can check", config.port.vdev));
+    checks.ok("port",
+              fmt::format("{} is a virtual device, whose arguments only its driver can check", config.port.vdev));
+    check_virtual_driver(checks);
   } else {
     checks.warn("port", "no port is named, and the daemon cannot run without one",
                 "give --interface NAME, or set interface, pci or vdev under [port]");

@@ -2,12 +2,9 @@
 
 #include <fcntl.h>
 #include <grp.h>
-#include <ifaddrs.h>
-#include <linux/capability.h>
-#include <net/if.h>
-#include <net/if_arp.h>
-#include <netpacket/packet.h>
+#include <linux/nsfs.h>
 #include <sched.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -17,6 +14,8 @@
 #include <thread>
 
 #include "control/daemon/config/value.hpp"
+#include "dataplane/port/memory_limits.hpp"
+#include "mempool/descriptor.hpp"
 
 namespace triplane::preflight {
 
@@ -85,9 +84,16 @@ bool Machine::has_capability(unsigned capability) const {
   return !exists("/proc/self/status") || (status_number("CapEff:", 0, 16) >> capability & 1) != 0;
 }
 
-bool Machine::may_lock(std::uint64_t bytes) const {
-  const auto limit = words_after("/proc/self/limits", "Max locked memory");
-  return has_capability(CAP_IPC_LOCK) || limit.empty() || parse_digits(limit[0], 10).value_or(UINT64_MAX) >= bytes;
+bool Machine::in_user_namespace() const {
+  return exists("/proc/self/uid_map") && !read("/proc/self/uid_map").ends_with(" 4294967295");
+}
+
+bool Machine::carries_ip(const std::string& interface) const {
+  std::istringstream addresses(read("/proc/net/if_inet6"));
+  for (std::string skipped, scope, name; addresses >> skipped >> skipped >> skipped >> scope >> skipped >> name;) {
+    if (name == interface && scope == "00") return true;
+  }
+  return !words_after("/proc/net/route", interface + '\t').empty();
 }
 
 std::vector<unsigned> Machine::cpus_in(const Path& path) const {
@@ -101,22 +107,16 @@ unsigned Machine::node_of_cpu(unsigned cpu) const {
   return 0;
 }
 
-std::vector<Interface> Machine::interfaces() const {
-  std::vector<Interface> found;
-  ifaddrs* first = nullptr;
-  if (getifaddrs(&first) != 0) return found;
-  for (const ifaddrs* entry = first; entry != nullptr; entry = entry->ifa_next) {
-    if (entry->ifa_addr != nullptr && entry->ifa_addr->sa_family != AF_PACKET) continue;
-    const auto* link = reinterpret_cast<const sockaddr_ll*>(entry->ifa_addr);
-    found.push_back(
-        {.name = entry->ifa_name,
-         .ethernet = link != nullptr && (link->sll_hatype == ARPHRD_ETHER || link->sll_hatype == ARPHRD_LOOPBACK),
-         .up = (entry->ifa_flags & IFF_UP) != 0,
-         .carrier = (entry->ifa_flags & IFF_RUNNING) != 0});
-  }
-  freeifaddrs(first);
-  return found;
+std::vector<Interface> Machine::interfaces() const { return list_interfaces(); }
+
+bool Machine::owns_network() const {
+  const Descriptor network(open("/proc/self/ns/net", O_RDONLY | O_CLOEXEC));
+  return !network || Descriptor(ioctl(network.get(), NS_GET_USERNS)) || errno != EPERM;
 }
+
+bool Machine::may_lock(std::uint64_t bytes) const { return can_lock(bytes); }
+
+bool Machine::may_take_hugepages(std::uint64_t bytes) const { return can_take_hugepages(bytes); }
 
 bool Machine::may_run_on(unsigned cpu) const {
   bool allowed = false;

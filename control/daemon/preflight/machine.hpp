@@ -7,14 +7,9 @@
 #include <string>
 #include <vector>
 
-namespace triplane::preflight {
+#include "dataplane/port/netlink.hpp"
 
-struct Interface {
-  std::string name;
-  bool ethernet = true;
-  bool up = true;
-  bool carrier = true;
-};
+namespace triplane::preflight {
 
 // Paths are the machine's own, such as /sys/bus/pci, and are looked up under `root`. What no file shows reliably is
 // asked of the kernel by a virtual function.
@@ -38,12 +33,19 @@ class Machine {
   [[nodiscard]] std::uint64_t user() const;
   [[nodiscard]] bool in_group(unsigned group) const;
   [[nodiscard]] bool has_capability(unsigned capability) const;
-  [[nodiscard]] bool may_lock(std::uint64_t bytes) const;
+  // In a user namespace, capabilities count only for what was made inside it.
+  [[nodiscard]] bool in_user_namespace() const;
+  // Whether Linux has IP routes or a global IPv6 address on the interface.
+  [[nodiscard]] bool carries_ip(const std::string& interface) const;
   [[nodiscard]] std::vector<unsigned> cpus_in(const Path& path) const;
   [[nodiscard]] unsigned node_of_cpu(unsigned cpu) const;
 
   // Those of our network namespace, which /sys does not show unless it was mounted there.
   [[nodiscard]] virtual std::vector<Interface> interfaces() const;
+  // Whether our capabilities count in our network namespace.
+  [[nodiscard]] virtual bool owns_network() const;
+  [[nodiscard]] virtual bool may_lock(std::uint64_t bytes) const;
+  [[nodiscard]] virtual bool may_take_hugepages(std::uint64_t bytes) const;
   // Our cpuset: a worker can be pinned to these, even outside the affinity that the process starts with.
   [[nodiscard]] virtual bool may_run_on(unsigned cpu) const;
   [[nodiscard]] virtual bool may_write(const Path& path) const;

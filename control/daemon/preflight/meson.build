@@ -1,9 +1,9 @@
 preflight_dep = declare_dependency(
   link_with: static_library(
     'preflight',
-    files('findings.cpp', 'machine.cpp', 'interface.cpp', 'pci.cpp', 'socket.cpp', 'workers.cpp'),
-    dependencies: config_dep,
+    files('driver.cpp', 'findings.cpp', 'machine.cpp', 'interface.cpp', 'pci.cpp', 'socket.cpp', 'workers.cpp'),
+    dependencies: [config_dep, dataplane_dep],
     override_options: cold_code,
   ),
-  dependencies: config_dep,
+  dependencies: [config_dep, dataplane_dep],
 )

@@ -1,15 +1,14 @@
 // Checks a port that is a PCI device: its driver, its IOMMU group and our right to use them.
 #include <fmt/format.h>
-#include <linux/capability.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
+#include <array>
 
 #include "control/daemon/preflight/checks.hpp"
 
 namespace triplane::preflight {
 namespace {
-
-constexpr Capability kSysAdmin{CAP_SYS_ADMIN, "cap_sys_admin"};
 
 Machine::Path device_folder(const std::string& address) { return Machine::Path("/sys/bus/pci/devices") / address; }
 
@@ -29,16 +28,60 @@ void report_no_card(Checks& checks) {
                             : fmt::format("set port.pci to one of {}", fmt::join(cards, ", ")));
 }
 
+// Those of a virtio card are a folder further down.
+std::vector<std::string> interfaces_of(const Machine& machine, const std::string& address) {
+  for (const std::string& entry : machine.list(device_folder(address))) {
+    if (entry.starts_with("virtio")) return machine.list(device_folder(address) / entry / "net");
+  }
+  return machine.list(device_folder(address) / "net");
+}
+
+// How Linux is using an interface, to end a sentence with.
+std::string use_of(const Machine& machine, const std::string& name) {
+  if (machine.carries_ip(name)) return ", WHICH HAS IP ROUTES THROUGH IT";
+  const auto all = machine.interfaces();
+  const auto found = std::ranges::find(all, name, &Interface::name);
+  if (found == all.end()) return "";
+  const auto user = std::ranges::find_if(all, [&](const Interface& other) {
+    return other.index != 0 && (other.index == found->master || other.parent == found->index);
+  });
+  return user == all.end() ? "" : fmt::format(", WHICH USES IT FOR THE {} {}", user->kind, user->name);
+}
+
 void report_unbound(Checks& checks, const std::string& driver) {
   const std::string& address = checks.config.port.pci;
   std::string text = fmt::format("{} is bound to {}, not vfio-pci", address, driver.empty() ? "no driver" : driver);
   std::string remedy = "sudo modprobe vfio-pci";
-  for (const std::string& name : checks.machine.list(device_folder(address) / "net")) {
-    const bool routes = !checks.machine.words_after("/proc/net/route", name + '\t').empty();
-    text += fmt::format("; binding it takes {} from Linux{}", name, routes ? ", WHICH HAS IP ROUTES THROUGH IT" : "");
+  for (const std::string& name : interfaces_of(checks.machine, address)) {
+    text += fmt::format("; binding it takes {} from Linux{}", name, use_of(checks.machine, name));
     remedy += fmt::format(" && sudo ip link set dev {} down", shell_word(name));
   }
   checks.fail("driver", text, fmt::format("{} && sudo dpdk-devbind.py --bind=vfio-pci {}", remedy, address));
+}
+
+// Intel's 800 series, whose driver is ice. 1889 is its virtual function.
+bool is_ice(const Machine& machine, const std::string& address) {
+  constexpr std::array<std::pair<unsigned, unsigned>, 7> kDevices{{{0x124c, 0x124f},
+                                                                   {0x12d1, 0x12de},
+                                                                   {0x151d, 0x151d},
+                                                                   {0x1591, 0x159b},
+                                                                   {0x1888, 0x1888},
+                                                                   {0x188a, 0x189a},
+                                                                   {0x579c, 0x579f}}};
+  const unsigned long device = std::strtoul(machine.read(device_folder(address) / "device").c_str(), nullptr, 16);
+  return machine.read(device_folder(address) / "vendor") == "0x8086" &&
+         std::ranges::any_of(kDevices, [&](const auto& run) { return run.first <= device && device <= run.second; });
+}
+
+void check_firmware(Checks& checks) {
+  if (!is_ice(checks.machine, checks.config.port.pci)) return;
+  for (const Machine::Path folder : {"/lib/firmware/updates/intel/ice/ddp", "/lib/firmware/intel/ice/ddp"}) {
+    for (const char* file : {"ice.pkg", "ice.pkg.xz", "ice.pkg.zst"}) {
+      if (checks.machine.exists(folder / file)) return checks.ok("firmware", (folder / file).string() + " is there");
+    }
+  }
+  checks.fail("firmware", "the ice driver needs /lib/firmware/intel/ice/ddp/ice.pkg, which is missing",
+              "sudo apt install firmware-misc-nonfree  # on Debian 13: firmware-intel-misc");
 }
 
 std::string iommu_remedy(const Machine& machine) {
@@ -76,7 +119,7 @@ void check_vfio(Checks& checks, bool bound) {
   }
   check_group(checks, group);
   if (bound) checks.need_device_file("/dev/vfio/" + group);
-  checks.need_locked_memory("VFIO");
+  checks.need_locked_memory("VFIO", checks.memory);
 }
 
 }  // namespace
@@ -95,9 +138,10 @@ void check_pci(Checks& checks) {
     report_unbound(checks, driver);
   }
 
+  check_firmware(checks);
   if (shared) {
-    checks.need_capabilities(driver, {{CAP_NET_RAW, "cap_net_raw"}, {CAP_NET_ADMIN, "cap_net_admin"}});
-    checks.need_locked_memory(driver);
+    checks.need_capabilities(driver, {kNetRaw, kNetAdmin});
+    checks.need_locked_memory(driver, checks.memory);
   } else if (uio) {
     checks.need_capabilities(driver, {kSysAdmin});
   } else {

@@ -1,5 +1,6 @@
 // Checks the workers' CPUs, their NUMA nodes and the hugepages on those nodes.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <set>
@@ -87,12 +88,25 @@ void check_hugepages(Checks& checks, unsigned node) {
                           (small / "nr_hugepages").string()));
 }
 
+// Only where the host has enough of them free.
+void check_right_to_hugepages(Checks& checks) {
+  if (checks.config.port.pci.empty() || checks.machine.may_take_hugepages(checks.memory)) return;
+  checks.fail("hugepages",
+              fmt::format("this process's cgroup may not have the {} MiB of hugepages that a PCI port needs",
+                          checks.memory / kMebibyte),
+              "raise its hugetlb.2MB.max, or the container's limit on hugepages");
+}
+
 }  // namespace
 
 void check_workers(Checks& checks) {
   if (!check_cpus(checks)) return;
   check_placement(checks);
   for (const unsigned node : worker_nodes(checks)) check_hugepages(checks, node);
+  const auto lacks_pages = [](const Finding& each) {
+    return each.subject == "hugepages" && each.verdict != Verdict::ok;
+  };
+  if (std::ranges::none_of(checks.findings, lacks_pages)) check_right_to_hugepages(checks);
 }
 
 }  // namespace triplane::preflight

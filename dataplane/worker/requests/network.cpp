@@ -4,6 +4,15 @@
 
 namespace triplane {
 
+void attach_port(Loop& loop) { loop.context().io.attach(); }
+
+void detach_port(Loop& loop) { loop.context().io.detach(); }
+
+void set_link(Loop& loop, Mac mac, std::uint16_t mtu) {
+  loop.context().mac = mac;
+  loop.context().io.set_link(mac, mtu);
+}
+
 void set_station(Loop& loop, Network network, const Station& station) {
   loop.context().station(network) = station;
   forget_routes(loop, network);

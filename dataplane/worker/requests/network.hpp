@@ -1,4 +1,4 @@
-// What the control thread asks of a worker for the networks: addresses, routes, frames and capture.
+// What the control thread asks of a worker for the networks: the port, addresses, routes, frames and capture.
 #pragma once
 
 #include "dataplane/handoff/rings.hpp"
@@ -7,6 +7,9 @@
 
 namespace triplane {
 
+void attach_port(Loop& loop);
+void detach_port(Loop& loop);
+void set_link(Loop& loop, Mac mac, std::uint16_t mtu);
 void set_station(Loop& loop, Network network, const Station& station);
 void forget_routes(Loop& loop, Network network);
 void answer_route(Loop& loop, const RouteMessage& question, const std::optional<Route>& route);

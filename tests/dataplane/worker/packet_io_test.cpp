@@ -62,8 +62,8 @@ struct PacketIoTest : WithEal, testing::Test {
 
   MbufPool pool{255, -1};
   RingLink link;
-  Device device{link.end(0), 1};
-  Port port{device, link.end(0), std::array{pool.get()}};
+  Port port{link.end(0)};
+  bool opened = port.open(std::array{pool.get()});
   HandoffRings handoff{1, 64};
   Counters counters;
   PacketIo io{port, handoff, 0, pool.get(), counters};

@@ -62,6 +62,18 @@ TEST_F(AppleTalkJoin, AsksForTheConfiguredZoneAndIgnoresOtherNodesReplies) {
   EXPECT_EQ(host.groups, std::vector{kEveryNode});
 }
 
+TEST_F(AppleTalkJoin, AfterABreakKeepsItsAddressUnlessAnotherHasIt) {
+  start_alone();
+  host.node().rejoin(kOurMac, 1500);
+  host.advance(1s);
+  EXPECT_EQ(frames().at(0), aarp(Aarp::probe, kOurMac, kOurNode, kOurNode));
+  EXPECT_TRUE(host.station.up);
+  host.receive(aarp(Aarp::response, kPeerMac, kOurNode, kOurNode, kOurMac));
+  host.advance(3s);
+  EXPECT_TRUE(host.station.up);
+  EXPECT_NE(host.station.address, kOurNode);
+}
+
 TEST_F(AppleTalkJoin, AsksAgainWhenARouterAppears) {
   start_alone();
   router_announces();

@@ -53,6 +53,19 @@ class Sap : public NetwareNodeTest {
   RequestId last_{};
 };
 
+TEST_F(Sap, AfterABreakANameIsAnnouncedAtOnceFromTheNewNode) {
+  boot_configured();
+  EXPECT_EQ(advertise("PAYROLL"), Status::ok);
+  advance(10s);
+  sent.clear();
+  constexpr Mac kNew{0x0200'0000'0033};
+  node().rejoin(kNew, 1400);
+  advance();
+  const Buffer announcement = sap_response(2, "PAYROLL", {kNew.value, kOurNetwork, kOurSocket.socket});
+  EXPECT_THAT(take_frames(), testing::Contains(testing::Field(&IpxFrame::payload, announcement)));
+  EXPECT_EQ(station.mtu, 1400);
+}
+
 TEST_F(Sap, ANameIsBroadcastEveryMinuteAndWithdrawnWithSixteenHops) {
   boot_configured();
   EXPECT_EQ(advertise("PAYROLL"), Status::ok);

@@ -40,6 +40,17 @@ void run_together(TestNode& first, TestNode& second, Duration time) {
   }
 }
 
+TEST(VinesRtp, AfterABreakTheNodeAnnouncesItsOldAddressFromItsNewMac) {
+  TestNode node;
+  node.advance(10s);
+  node.sent.clear();
+  node.node().rejoin(Mac{0x0200'0000'0033}, 1500);
+  node.advance();
+  ASSERT_FALSE(node.sent.empty());
+  EXPECT_EQ(load48(&node.sent[0].bytes[6]), 0x0200'0000'0033U);
+  EXPECT_EQ(node.station.address, kUs.address);
+}
+
 TEST(VinesArp, RealQueriesVerifyAndAreAnsweredInTheirOwnForm) {
   CAPTURE_OR_SKIP(queries, "vines-arp.pcap");
   TestNode server({.arp_server = true});

@@ -29,6 +29,7 @@ driver = "af_xdp"
 # vdev is not set
 queues = 2
 vlan = 20
+mac = "auto"
 
 [control]
 socket = "/tmp/a \"b\"\\c.sock"
@@ -130,6 +131,7 @@ TEST(Config, OtherSpellingsMeanTheSame) {
       {"dataplane.lcores = ['2']", "dataplane.lcores = [2]"},
       {"port.driver = 'AF-XDP'", "port.driver = 'af_xdp'"},
       {"port.pci = '0000:0A:00.0'", "port.pci = '0a:00.0'"},
+      {"port.mac = '02:00:00:00:00:ab'", "port.mac = '0200.0000.00AB'"},
       {"port.vlan = '20'", "port.vlan = 0x14"},
       {"port.vlan = 20.0", "port.vlan = +2_0"},
       {"control.group = 1000", "control.group = '1000'"},
@@ -163,6 +165,9 @@ TEST(Config, AMistakeGetsItsLineCauseAndRemedy) {
       {"\n[[port]]", "port is a section"},
       {"[port]\n\"\\u001b[2J\" = 1", R"(unknown key "\x1b[2J")"},
       {"[port]\nvlan = 4095", "port.vlan = 4095: it must be a whole number from 0 to 4094"},
+      {"\nport.mac = '02:00:00:00:00'", "or a MAC address"},
+      {"\nport.mac = '01:00:00:00:00:01'", "first byte is even"},
+      {"\nport = {interface = 'eth1', mac = '02:00:00:00:00:01'}", "ip link set"},
       {"[port]\nvlan = -1", "from 0 to 4094"},
       {"[port]\nvlan = 1.5", "from 0 to 4094"},
       {"[port]\nvlan = [1]", "not a list"},

@@ -6,6 +6,7 @@
 
 #include "control/daemon/config/load.hpp"
 #include "control/daemon/preflight/findings.hpp"
+#include "dataplane/port/eal.hpp"
 
 namespace triplane::preflight {
 namespace {
@@ -25,8 +26,14 @@ class MadeUpMachine final : public Machine {
   std::vector<Interface> links{{"eth1"}, {"tun0", false}};
   std::set<unsigned> cpuset{0, 1, 2, 3};
   std::set<Path> read_only;
+  std::uint64_t lockable = UINT64_MAX;
+  bool hugepages_allowed = true;
+  bool own_network = true;
 
   [[nodiscard]] std::vector<Interface> interfaces() const override { return links; }
+  [[nodiscard]] bool owns_network() const override { return own_network; }
+  [[nodiscard]] bool may_lock(std::uint64_t bytes) const override { return bytes <= lockable; }
+  [[nodiscard]] bool may_take_hugepages(std::uint64_t /*bytes*/) const override { return hugepages_allowed; }
   [[nodiscard]] bool may_run_on(unsigned cpu) const override { return cpuset.contains(cpu); }
   [[nodiscard]] bool may_write(const Path& path) const override { return !read_only.contains(path); }
   [[nodiscard]] std::optional<unsigned> group_id(const std::string& name) const override {
@@ -48,7 +55,6 @@ class HostCheck : public testing::Test {
  protected:
   HostCheck() {
     put("proc/self/status", "Uid:\t1000\t1000\nGid:\t100\t100\nGroups:\t50 \nCapEff:\t0000000000000000\n");
-    put("proc/self/limits", "Max locked memory         unlimited    unlimited    bytes\n");
     put("proc/cpuinfo", "vendor_id\t: GenuineIntel\n");
     put("sys/devices/system/cpu/online", "0-3\n");
     for (const int cpu : {0, 1, 2, 3}) {
@@ -140,10 +146,67 @@ TEST_F(HostCheck, VfioNeedsItsDeviceFileAndLockedMemory) {
   machine.read_only = {"/dev/vfio/7"};
   EXPECT_THAT(problems(kCard), only("error: this user may not open", "u:1000:rw /dev/vfio/7"));
   machine.read_only = {};
-  put("proc/self/limits", "Max locked memory         8388608    8388608    bytes\n");
+  machine.lockable = 8 << 20;
   EXPECT_THAT(problems(kCard), only("error: VFIO pins", "--memlock=unlimited"));
+}
+
+TEST_F(HostCheck, AfPacketNeedsAMebibyteOfLockedMemoryForEachQueue) {
   become_root();
+  machine.lockable = 1 << 20;
+  EXPECT_THAT(problems("port.interface = 'eth1'"), IsEmpty());
+  EXPECT_THAT(problems("port.interface = 'eth1'\ndataplane.lcores = [0, 1]"),
+              only("error: the af_packet driver pins up to 2 MiB", "--ulimit memlock"));
+}
+
+TEST_F(HostCheck, ACgroupMayForbidHugepagesThatAreFree) {
+  machine.hugepages_allowed = false;
+  EXPECT_THAT(problems(kCard), only("error: this process's cgroup", "hugetlb.2MB.max"));
+  EXPECT_THAT(problems("port.vdev = 'net_null0'"), IsEmpty());
+}
+
+TEST_F(HostCheck, RootOfAUserNamespaceHasOnlyItsOwnNetwork) {
+  become_root();
+  put("proc/self/uid_map", "         0       1000          1\n");
+  EXPECT_THAT(problems("port.interface = 'eth1'"), IsEmpty());
+  EXPECT_THAT(problems("port = {interface = 'eth1', driver = 'af_xdp'}"), only("error: the af_xdp driver", "host"));
+  machine.own_network = false;
+  EXPECT_THAT(problems("port.interface = 'eth1'"), only("error: the af_packet driver needs", "unshare -Urn"));
+}
+
+TEST_F(HostCheck, AnIceCardNeedsItsFirmware) {
+  put(card / "vendor", "0x8086\n");
+  put(card / "device", "0x1889\n");
   EXPECT_THAT(problems(kCard), IsEmpty());
+  put(card / "device", "0x159b\n");
+  EXPECT_THAT(problems(kCard), only("error: the ice driver needs /lib/firmware/intel/ice/ddp/ice.pkg", "apt install"));
+  put("lib/firmware/intel/ice/ddp/ice.pkg", "");
+  EXPECT_THAT(problems(kCard), IsEmpty());
+}
+
+TEST_F(HostCheck, WhatLinuxUsesAnInterfaceForIsNamed) {
+  become_root();
+  machine.links = {{.name = "eth1", .index = 2, .master = 3}, {.name = "br0", .index = 3, .kind = "bridge"}};
+  EXPECT_THAT(problems("port.interface = 'eth1'"),
+              only("warning: eth1 is a member of the bridge br0", R"(port.interface = "br0")"));
+  link(card / "driver", "sys/bus/pci/drivers/virtio-pci");
+  put(card / "virtio0/net/eth1", "");
+  EXPECT_THAT(problems(kCard), only("error: 0000:03:00.0 is bound to virtio-pci", "USES IT FOR THE bridge br0"));
+  put("proc/net/if_inet6", "20010db8000000000000000000000001 03 40 00 80      br0\n");
+  EXPECT_THAT(problems("port = {interface = 'br0', driver = 'af_xdp'}"),
+              only("warning: Linux is using br0", "af_packet"));
+}
+
+TEST_F(HostCheck, ATapNeedsAFreeName) {
+  become_root();
+  put("dev/net/tun", "");
+  EXPECT_THAT(problems("port = {interface = 'tap0', driver = 'tap'}"), IsEmpty());
+  EXPECT_THAT(problems("port = {interface = 'eth1', driver = 'tap'}"), only("error: the tap driver makes", "new name"));
+}
+
+TEST_F(HostCheck, AVirtualDeviceNeedsItsPlugIn) {
+  put(fs::path(Eal::plug_in_folder()).relative_path() / "librte_net_virtio.so.23", "");
+  EXPECT_THAT(problems("port.vdev = 'net_virtio_user0,path=/dev/vhost-net'"), IsEmpty());
+  EXPECT_THAT(problems("port.vdev = 'net_memif0,role=server'"), only("error: cannot open net_memif0,", "librte-net-"));
 }
 
 TEST_F(HostCheck, HugepagesAreAddedToThoseThatOthersUse) {
@@ -182,7 +245,8 @@ TEST_F(HostCheck, EachDriverNeedsItsCapabilities) {
   EXPECT_THAT(with("driver = 'af_packet'"), IsEmpty());
   EXPECT_THAT(with("driver = 'af_xdp'"),
               only("error: the af_xdp driver needs root or cap_bpf", "net_admin,cap_bpf+ep"));
-  EXPECT_THAT(with("driver = 'tap'"), only("error: the tap driver needs /dev/net/tun", "modprobe tun"));
+  EXPECT_THAT(problems("port = {interface = 'tap0', driver = 'tap'}"),
+              only("error: the tap driver needs /dev/net/tun", "modprobe tun"));
 }
 
 TEST_F(HostCheck, TheSocketNeedsAFolderAndItsGroup) {
