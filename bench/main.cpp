@@ -33,7 +33,8 @@ bool is_named(const Row& row, const std::string& pattern) {
 
 Rows chosen_rows(const Arguments& given) {
   Rows rows;
-  for (const auto add : {add_throughput, add_two_nodes, add_round_trips, add_churn, add_bulk, add_steering, add_scale})
+  for (const auto add :
+       {add_throughput, add_two_nodes, add_asio, add_round_trips, add_churn, add_bulk, add_steering, add_scale})
     add(rows);
   if (given.quick) std::erase_if(rows, [](const Row& row) { return !row.quick; });
   if (given.counted) std::erase_if(rows, [](const Row& row) { return !row.count; });

@@ -1,4 +1,4 @@
-measuring_deps = [daemon_dep, triplane_dep]
+measuring_deps = [daemon_dep, triplane_asio_dep]
 measuring_dep = declare_dependency(
   link_with: static_library(
     'measuring',
@@ -9,6 +9,7 @@ measuring_dep = declare_dependency(
     'driver/testbed.cpp',
     'driver/server.cpp',
     'driver/tcp.cpp',
+    'rows/asio.cpp',
     'rows/bulk.cpp',
     'rows/churn.cpp',
     'rows/remote.cpp',

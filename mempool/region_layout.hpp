@@ -39,6 +39,7 @@ enum class Op : std::uint8_t {
   abort,
   grant,  // `value` more packets.
   forward_reset,
+  abandon,  // An abort that an SPX peer is told of too.
   // A CommandTail follows these.
   send_to,    // A send from the endpoint `target`, to the address.
   attention,  // A send with its `code`.

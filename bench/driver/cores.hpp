@@ -4,6 +4,8 @@
 #include <atomic>
 #include <functional>
 #include <future>
+#include <semaphore>
+#include <thread>
 
 #include "bench/driver/timing.hpp"
 #include "dataplane/worker/worker.hpp"
@@ -23,6 +25,21 @@ void take_over(Worker& worker, const std::function<void()>& job);
 
 // Runs `job` on this thread, pinned to the near core.
 void on_near_core(const std::function<void()>& job);
+
+// Keeps a worker's own thread out of its loop, so that another thread can step it.
+class ParkedWorker {
+ public:
+  explicit ParkedWorker(Worker& worker)
+      : thread_([this, &worker] { take_over(worker, [this] { parked_.release(), resumed_.acquire(); }); }) {
+    parked_.acquire();
+  }
+  ~ParkedWorker() { resumed_.release(); }
+
+ private:
+  std::binary_semaphore parked_{0};
+  std::binary_semaphore resumed_{0};
+  std::jthread thread_;
+};
 
 // A worker's thread, doing one thing over and over until it is given another.
 class OtherCore {

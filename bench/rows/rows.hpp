@@ -28,6 +28,7 @@ using Rows = std::vector<Row>;
 
 void add_throughput(Rows& rows);
 void add_two_nodes(Rows& rows);
+void add_asio(Rows& rows);
 void add_round_trips(Rows& rows);
 void add_churn(Rows& rows);
 void add_bulk(Rows& rows);

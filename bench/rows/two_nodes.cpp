@@ -1,8 +1,6 @@
 // Messages between two real nodes, whose workers take turns on one core and whose apps take turns on the other.
 #include <fmt/format.h>
 
-#include <semaphore>
-
 #include "bench/driver/app_pair.hpp"
 #include "bench/driver/cores.hpp"
 #include "bench/rows/rows.hpp"
@@ -11,21 +9,6 @@
 
 namespace triplane::bench {
 namespace {
-
-// Keeps a worker's own thread out of its loop, so that another thread can step it.
-class ParkedWorker {
- public:
-  explicit ParkedWorker(Worker& worker)
-      : thread_([this, &worker] { take_over(worker, [this] { parked_.release(), resumed_.acquire(); }); }) {
-    parked_.acquire();
-  }
-  ~ParkedWorker() { resumed_.release(); }
-
- private:
-  std::binary_semaphore parked_{0};
-  std::binary_semaphore resumed_{0};
-  std::jthread thread_;
-};
 
 double two_nodes_slice(AppPair& apps) {
   const std::uint64_t before = apps.done();

@@ -153,7 +153,13 @@ int tp_close(tp_app* app, tp_handle handle) {
   return with_record(app, handle, std::mem_fn(&App::close));
 }
 
-int tp_abort(tp_app* app, tp_handle connection) { return with_record(app, connection, std::mem_fn(&App::abort)); }
+int tp_abort(tp_app* app, tp_handle connection) {
+  return with_record(app, connection, [](App& self, Record& record) { return self.abort(record, Op::abort); });
+}
+
+int tp_abandon(tp_app* app, tp_handle connection) {
+  return with_record(app, connection, [](App& self, Record& record) { return self.abort(record, Op::abandon); });
+}
 
 int tp_forward_reset(tp_app* app, tp_handle connection) {
   return with_record(app, connection, std::mem_fn(&App::forward_reset));

@@ -49,7 +49,7 @@ class App {
   Status accept(Record& record, const std::optional<Choices>& choices);
   Status decline(Record& record, Op how);
   Status close(Record& record);
-  Status abort(Record& record);
+  Status abort(Record& record, Op how);
   Status configure(Record& record, const Choices& choices);
   Status grant(Record& record, std::uint32_t packets);
   Status forward_reset(Record& record);

@@ -164,9 +164,9 @@ Status App::close(Record& record) {
   return say_farewell(record, record.standing == Standing::requested ? Op::refuse : Op::close);
 }
 
-Status App::abort(Record& record) {
+Status App::abort(Record& record, Op how) {
   if (!record.is_connection()) return Status::bad_handle;
-  return record.standing == Standing::ended ? Status::ok : say_farewell(record, Op::abort);
+  return record.standing == Standing::ended ? Status::ok : say_farewell(record, how);
 }
 
 // Open for the app, even if early sends still wait for buffers.

@@ -33,7 +33,15 @@ triplane_library = library(
   version: '0.1.0',
   install: true,
 )
-install_headers('include/triplane/triplane.h', 'include/triplane/triplane.hpp', subdir: 'triplane')
+install_subdir('include/triplane', install_dir: get_option('includedir'))
 
 triplane_dep = declare_dependency(link_with: triplane_library, include_directories: triplane_include)
 meson.override_dependency('triplane', triplane_dep)
+
+# <triplane/asio.hpp> is all in headers.
+cpp.has_header('asio/version.hpp', required: true)
+triplane_asio_dep = declare_dependency(
+  dependencies: [triplane_dep, threads_dep],
+  # Asio 1.22 does not know that Clang has coroutines.
+  compile_args: ['-DASIO_HAS_CO_AWAIT', '-DASIO_HAS_STD_COROUTINE'],
+)

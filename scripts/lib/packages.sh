@@ -2,14 +2,14 @@
 # The Debian packages that each job needs.
 
 build_tools=(g++ meson ninja-build pkgconf)
-build_headers=(libboost-dev libcli11-dev libexpected-dev nlohmann-json3-dev)
+build_headers=(libasio-dev libboost-dev libcli11-dev libexpected-dev nlohmann-json3-dev)
 build_libraries=(libdpdk-dev libfmt-dev libmnl-dev libnuma-dev libtomlplusplus-dev)
 build_packages=("${build_tools[@]}" "${build_headers[@]}" "${build_libraries[@]}")
-test_build_packages=("${build_packages[@]}" jq libgmock-dev libgtest-dev libpcap-dev)
-test_packages=("${test_build_packages[@]}" curl iproute2 nftables tcpreplay tshark)
+test_build_packages=("${build_packages[@]}" jq libgmock-dev libgtest-dev libpcap-dev libssl-dev)
+test_packages=("${test_build_packages[@]}" curl iproute2 nftables openssl tcpreplay tshark)
 lint_packages=("${test_build_packages[@]}" clang-16 clang-format-16 clang-tidy-16 git shellcheck)
 python_lint_packages=(flake8 mypy)
 fuzz_packages=("${test_build_packages[@]}" clang-16 libclang-rt-16-dev llvm-16)
-deb_packages=("${build_packages[@]}" build-essential debhelper git jq)
+deb_packages=("${build_packages[@]}" build-essential cmake debhelper git jq libssl-dev)
 vm_packages=("${build_packages[@]}" busybox-static cpio dpdk iproute2 jq kmod qemu-system-x86 systemd xz-utils)
 bootstrap_packages=(debian-archive-keyring mmdebstrap)

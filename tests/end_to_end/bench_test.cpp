@@ -16,10 +16,10 @@ Words bench(Words arguments) {
 
 TEST(Bench, EveryKindOfRowRunsWithoutErrors) {
   SKIP_IF_REFUSED(enter_private_network());
-  const json report =
-      json::parse(run(bench({"--json", "--seconds", "0.01", "worker/1024/534", "worker/send", "end-to-end/mixed",
-                             "two-nodes/64", "lossy", "round-trip", "churn", "bulk", "steering", "scale/6000"})));
-  for (const char* table : {"rows", "mixed", "round_trip", "churn", "bulk", "steering", "scale"}) {
+  const json report = json::parse(
+      run(bench({"--json", "--seconds", "0.01", "worker/1024/534", "worker/send", "end-to-end/mixed", "two-nodes/64",
+                 "asio/64", "lossy", "round-trip", "churn", "bulk", "steering", "scale/6000"})));
+  for (const char* table : {"rows", "asio", "mixed", "round_trip", "churn", "bulk", "steering", "scale"}) {
     EXPECT_FALSE(report.at(table).empty()) << table;
     for (const json& row : report.at(table)) EXPECT_EQ(row.at("errors"), 0) << row;
   }

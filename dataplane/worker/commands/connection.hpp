@@ -38,6 +38,8 @@ void control_connection(Host<E>& host, Session& session, const Command& command,
       return close(host, state);
     case Op::abort:
       return abort(host, state, Abort::by_app);
+    case Op::abandon:
+      return abort(host, state, Abort::abandoned);
     case Op::grant:
       if (session.grant == Session::kNoGrantNeeded) return;
       session.grant = std::min<std::uint64_t>(std::uint64_t{session.grant} + command.value, 0xfffe);

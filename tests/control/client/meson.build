@@ -5,5 +5,5 @@ nodes_dep = declare_dependency(
 )
 
 test_programs += {
-  'client': {'sources': files('calls_test.cpp', 'connections_test.cpp', 'ports_test.cpp'), 'suite': 'unit', 'dependencies': [nodes_dep]},
+  'client': {'sources': files('asio_test.cpp', 'calls_test.cpp', 'connections_test.cpp', 'ports_test.cpp'), 'suite': 'unit', 'dependencies': [nodes_dep]},
 }

@@ -181,6 +181,8 @@ TP_API int tp_hand_over(tp_app* app, tp_handle connection);
 TP_API int tp_close(tp_app* app, tp_handle handle);
 /* Drops a connection and its unfinished sends; TP_EVENT_CLOSED follows. An SPX peer is not told. */
 TP_API int tp_abort(tp_app* app, tp_handle connection);
+/* The same, but on every transport the peer is told that the stream was cut, as it is when an app dies. */
+TP_API int tp_abandon(tp_app* app, tp_handle connection);
 
 /* Replaces an open connection's options. */
 TP_API int tp_set_options(tp_app* app, tp_handle connection, const tp_options* options);

@@ -111,6 +111,8 @@ class Owner {
   }
 
   [[nodiscard]] std::uint64_t get() const noexcept { return token_; }
+  // Leaves it to the caller to give the token back.
+  [[nodiscard]] std::uint64_t release() noexcept { return std::exchange(token_, 0); }
 
  private:
   tp_app* app_ = nullptr;
@@ -174,6 +176,7 @@ class App {
   void refuse(Handle connection) { unless_ended(tp_refuse(get(), connection)); }
   void close(Handle connection) { unless_ended(tp_close(get(), connection)); }
   void abort(Handle connection) { unless_ended(tp_abort(get(), connection)); }
+  void abandon(Handle connection) { unless_ended(tp_abandon(get(), connection)); }
   void forward_reset(Handle connection) { unless_ended(tp_forward_reset(get(), connection)); }
   void set_context(Handle handle, void* context) { unless_ended(tp_set_context(get(), handle, context)); }
   void set_options(Handle connection, const tp_options& options) {
