@@ -13,6 +13,7 @@ packet_path = static_library(
   'worker/stages/publish.cpp',
   'worker/stages/receive.cpp',
   'worker/stages/releases.cpp',
+  'worker/stages/reroute.cpp',
   'worker/stages/timers.cpp',
   'worker/stages/transmit.cpp',
   cpp_args: cpp.get_supported_arguments(

@@ -9,7 +9,7 @@ protocols_dep = declare_dependency(
     'protocols',
     protocol_sources,
     include_directories: root_include,
-    dependencies: fmt_dep,
+    dependencies: [fmt_dep, dependency('libutf8proc')],
     gnu_symbol_visibility: 'hidden',
   ),
   include_directories: root_include,

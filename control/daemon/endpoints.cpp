@@ -13,7 +13,12 @@ Result<std::uint16_t> Endpoints::choose_socket(const AttachedApp& app, const Add
              other.app->credentials.user == app.credentials.user && app.home != kAnyWorker &&
              other.app->home != kAnyWorker && other.app->home != app.home;
     };
-    if (is_node_socket(network, address.socket) ||
+    const auto held_by_another = [&](const ProtocolFacts& each) {
+      const auto holders = sockets_.find({.socket = address.socket, .protocol = each.protocol});
+      return share_sockets(address.protocol, each.protocol) && holders != sockets_.end() &&
+             holders->second.front().app->credentials.process != app.credentials.process;
+    };
+    if (is_node_socket(network, address.socket) || std::ranges::any_of(kProtocols, held_by_another) ||
         (taken != sockets_.end() && !std::ranges::all_of(taken->second, shares))) {
       return tl::unexpected(Status::in_use);
     }

@@ -76,6 +76,15 @@ void NetworkControl::resolved(NodeAddress node, std::optional<Route> route) {
   questions_.erase(first, last);
 }
 
+void NetworkControl::address_contested(Mac rival) {
+  drop(Drop::duplicate_address);
+  if (now() < warned_until_) return;
+  warned_until_ = now() + 1min;
+  log_(Severity::warning,
+       fmt::format("{} address {} is also used by the node with MAC address {:012x}; give one of them another",
+                   name_of(network_), to_string(network_, station_.address), rival.value));
+}
+
 void NetworkControl::routes_changed() { routes_changed_ = true; }
 
 void NetworkControl::set_groups(const std::vector<Mac>& groups) {

@@ -43,6 +43,7 @@ class NetworkControl final : public NodeHost {
   [[nodiscard]] Instant now() const override;
   std::uint32_t random() override { return static_cast<std::uint32_t>(random_()); }
   void drop(Drop reason) override { ++counters_[reason]; }
+  void address_contested(Mac rival) override;
   void transmit(Bytes frame) override { frames_.emplace_back(frame.begin(), frame.end()); }
   void set_groups(const std::vector<Mac>& groups) override;
   void station_changed(const Station& station) override;
@@ -68,6 +69,7 @@ class NetworkControl final : public NodeHost {
   std::mt19937 random_{std::random_device()()};
   Duration ahead_{};
   Station station_;
+  Instant warned_until_;
   std::vector<Mac> groups_;
   bool groups_changed_ = false;
   bool routes_changed_ = false;

@@ -19,7 +19,7 @@ auto locked(Call call) noexcept {
 template <class Call>
 LONG submit(IPX_ECB* ecb, Call call) {
   return locked([&](Stack& stack) -> Code {
-    if (ecb == nullptr || stack.custody.claim_on(ecb) != nullptr) return SPX_MALFORMED_PACKET;
+    if (ecb == nullptr || stack.pending.claim_on(ecb) != nullptr) return SPX_MALFORMED_PACKET;
     const Code result = call(stack);
     if (result != SPX_OK) PendingEcbs::publish(*ecb, result);
     return result;

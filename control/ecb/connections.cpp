@@ -6,7 +6,7 @@ namespace triplane::ecb {
 
 Session* Stack::find(LONG id) {
   const auto found = id > 0xffff ? sessions_.end() : sessions_.find(static_cast<SessionId>(id));
-  return found == sessions_.end() ? nullptr : &found->second;
+  return found == sessions_.end() || found->second.forgotten ? nullptr : &found->second;
 }
 
 // A caller that gets null for a session that is over has been told so, and only its unread packets are still owed.
@@ -59,7 +59,7 @@ Code Stack::establish(BYTE retries, BYTE watchdog, LONG& id, IPX_ECB& ecb) {
   bind(*session, handle);
   session->opening = &ecb;
   id = session->id;
-  custody.take(ecb, {Purpose::other, session->socket, session->id});
+  pending.take(ecb, {Purpose::other, session->socket, session->id});
   return SPX_OK;
 }
 
@@ -70,7 +70,7 @@ Code Stack::listen(BYTE retries, BYTE watchdog, LONG& id, IPX_ECB& ecb) {
   sockets_.at(session->socket).waiting.push_back(session->id);
   session->opening = &ecb;
   id = session->id;
-  custody.take(ecb, {Purpose::listen, session->socket, session->id});
+  pending.take(ecb, {Purpose::listen, session->socket, session->id});
   return SPX_OK;
 }
 
@@ -78,10 +78,10 @@ Code Stack::terminate(LONG id, IPX_ECB& ecb) {
   Session* session = find_live(id);
   if (session == nullptr || session->state == SPX_SSTATUS_TERMINATING) return SPX_INVALID_CONNECTION;
   if (!has_header(ecb)) return SPX_PACKET_OVERFLOW;
-  custody.take(ecb, {Purpose::other, session->socket, session->id});
+  pending.take(ecb, {Purpose::other, session->socket, session->id});
   if (session->state != SPX_SSTATUS_ESTABLISHED) {
     remove(*session, SPX_CONNECTION_FAILED);
-    custody.give_back(ecb, SPX_OK);
+    pending.give_back(ecb, SPX_OK);
     return SPX_OK;
   }
   session->state = SPX_SSTATUS_TERMINATING;
@@ -93,12 +93,12 @@ Code Stack::terminate(LONG id, IPX_ECB& ecb) {
 Code Stack::abort(LONG id) {
   Session* session = find(id);
   if (session == nullptr) return SPX_INVALID_CONNECTION;
-  remove(*session, SPX_CONNECTION_FAILED);
+  forget(*session, SPX_CONNECTION_FAILED);
   return SPX_OK;
 }
 
 Code Stack::cancel(IPX_ECB* ecb, Purpose purpose) {
-  const Claim* held = custody.claim_on(ecb);
+  const Claim* held = pending.claim_on(ecb);
   if (held == nullptr || held->purpose != purpose) return SPX_ECB_CANNOT_BE_CANCELED;
   const Claim claim = *held;
   if (ecb->socket != claim.socket || ecb->protocolWorkspace != claim.session) return SPX_INVALID_CONNECTION;
@@ -109,7 +109,7 @@ Code Stack::cancel(IPX_ECB* ecb, Purpose purpose) {
     remove(session, SPX_EVENT_CANCELED);
   } else {
     std::erase(claim.session != 0 ? sessions_.at(claim.session).receives : sockets_.at(claim.socket).receives, ecb);
-    custody.give_back(*ecb, SPX_EVENT_CANCELED);
+    pending.give_back(*ecb, SPX_EVENT_CANCELED);
   }
   return SPX_OK;
 }
@@ -131,16 +131,26 @@ std::optional<SPX_SESSION2> Stack::status(LONG id) {
 
 // Gives back every ECB but those that wait to receive.
 void Stack::end_requests(Session& session, Code status) {
-  if (session.opening != nullptr) custody.give_back(*std::exchange(session.opening, nullptr), status);
-  custody.give_back_all(session.unacknowledged, status);
-  custody.give_back_all(session.unsent, status);
-  if (session.terminating != nullptr) custody.give_back(*std::exchange(session.terminating, nullptr), status);
+  if (session.opening != nullptr) pending.give_back(*std::exchange(session.opening, nullptr), status);
+  pending.give_back_all(session.unacknowledged, status);
+  pending.give_back_all(session.unsent, status);
+  if (session.terminating != nullptr) pending.give_back(*std::exchange(session.terminating, nullptr), status);
+}
+
+void Stack::forget(Session& session, Code status) {
+  if (session.arrivals.empty()) return remove(session, status);
+  if (session.handle != 0) tp_abort(app_.get(), session.handle);
+  by_handle_.erase(std::exchange(session.handle, 0));
+  stalled_.erase(session.id);
+  end_requests(session, status);
+  session.state = SPX_SSTATUS_ABORTED;
+  session.forgotten = true;
 }
 
 void Stack::remove(Session& session, Code status) {
   if (session.handle != 0) tp_abort(app_.get(), session.handle);
   for (const tp_event& arrival : session.arrivals) tp_release(app_.get(), &arrival.buffer, 1);
-  custody.give_back_all(session.receives, status);
+  pending.give_back_all(session.receives, status);
   end_requests(session, status);
 
   const SessionId id = session.id;

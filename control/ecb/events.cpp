@@ -46,7 +46,7 @@ void Stack::handle(const tp_event& event) {
   } else if (event.kind == TP_EVENT_SENT && event.error == TP_OK) {
     // A send that failed comes back with the rest, when the connection's last event follows.
     ++session.acknowledged;
-    custody.give_back(*take_front(session.unacknowledged), SPX_OK);
+    pending.give_back(*take_front(session.unacknowledged), SPX_OK);
   } else if (event.kind == TP_EVENT_CLOSED) {
     on_closed(session, event);
   }
@@ -77,7 +77,7 @@ void Stack::on_connected(Session& session, const tp_event& event) {
   session.info.max_payload = static_cast<std::uint32_t>(event.length);
   refresh(session);
   grant(session);
-  custody.give_back(*std::exchange(session.opening, nullptr), SPX_OK);
+  pending.give_back(*std::exchange(session.opening, nullptr), SPX_OK);
 }
 
 void Stack::on_closed(Session& session, const tp_event& event) {
@@ -89,8 +89,8 @@ void Stack::on_closed(Session& session, const tp_event& event) {
   const bool sending = !session.unacknowledged.empty() || !session.unsent.empty();
   if (session.terminating != nullptr) {
     // If both ends terminate at once and nothing is lost, both succeed.
-    custody.give_back_all(session.receives, SPX_CONNECTION_FAILED);
-    return remove(session, end == SPX_CONNECTION_TERMINATED && !sending ? SPX_OK : end);
+    pending.give_back_all(session.receives, SPX_CONNECTION_FAILED);
+    return forget(session, end == SPX_CONNECTION_TERMINATED && !sending ? SPX_OK : end);
   }
   session.state = SPX_SSTATUS_ABORTED;
   session.end = end;

@@ -60,7 +60,7 @@ void Service::serve() {
   for (;;) {
     std::unique_lock lock(mutex_);
     const bool busy = stack_.poll();
-    const std::vector<DueRoutine> due = stack_.custody.take_due_routines();
+    const std::vector<DueRoutine> due = stack_.pending.take_due_routines();
     std::array<pollfd, 2> sources{{{doorbell_, POLLIN}, {stack_.descriptor(), POLLIN}}};
     lock.unlock();
 

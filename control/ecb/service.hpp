@@ -16,7 +16,7 @@ class Service {
   auto run(Call call) {
     const std::scoped_lock lock(mutex_);
     const auto result = call(stack_);
-    if (stack_.custody.has_due_routines()) wake();
+    if (stack_.pending.has_due_routines()) wake();
     return result;
   }
 

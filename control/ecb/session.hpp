@@ -23,6 +23,7 @@ struct Session {
   std::uint16_t socket = 0;
   std::uint8_t state = SPX_SSTATUS_WAITING;  // ABORTED once it is over, until the program has been told.
   Code end = SPX_OK;
+  bool forgotten = false;  // The program has ended it. Only its acknowledged packets remain, for the socket's ECBs.
   tp_options options{};
   tp_handle handle = 0;  // 0 while there is no connection.
   tp_info info{};        // As it was last asked for.

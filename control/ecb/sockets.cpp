@@ -50,7 +50,7 @@ Code Stack::close_socket(WORD number) {
 void Stack::drop_socket(WORD number, Code status) {
   Socket& socket = sockets_.at(number);
   while (!socket.sessions.empty()) remove(sessions_.at(*socket.sessions.begin()), status);
-  custody.give_back_all(socket.receives, status);
+  pending.give_back_all(socket.receives, status);
   tp_close(app_.get(), socket.listener);
   sockets_.erase(number);
   detach_if_idle();

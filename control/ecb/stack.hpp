@@ -13,7 +13,7 @@ namespace triplane::ecb {
 class Stack {
  public:
   Defaults defaults;
-  PendingEcbs custody;
+  PendingEcbs pending;
 
   // sockets.cpp. The process is attached to the daemon for as long as it has a socket open.
   Code open_socket(WORD& number);
@@ -63,6 +63,7 @@ class Stack {
   void bind(Session& session, tp_handle handle);
   void refresh(Session& session);
   void end_requests(Session& session, Code status);
+  void forget(Session& session, Code status);
   void remove(Session& session, Code status);
 
   [[nodiscard]] std::uint32_t extend_credit(Session& session);

@@ -10,7 +10,7 @@ Code Stack::send(LONG id, IPX_ECB& ecb) {
   if (!has_header(ecb) || payload_size(ecb) > session->info.max_payload) return SPX_PACKET_OVERFLOW;
   if (header_of(ecb).dataStreamType >= SPX_DS_TERMINATE) return SPX_MALFORMED_PACKET;
   ecb.dataLen = kHeaderSize + payload_size(ecb);
-  custody.take(ecb, {Purpose::other, session->socket, session->id});
+  pending.take(ecb, {Purpose::other, session->socket, session->id});
   session->unsent.push_back(&ecb);
   pump(*session);
   return SPX_OK;
@@ -39,7 +39,7 @@ Code Stack::receive_on_session(LONG id, IPX_ECB& ecb) {
   Session* session = find(id);
   if (session == nullptr) return SPX_INVALID_CONNECTION;
   if (!has_header(ecb)) return SPX_MALFORMED_PACKET;
-  custody.take(ecb, {Purpose::receive, session->socket, session->id});
+  pending.take(ecb, {Purpose::receive, session->socket, session->id});
   session->receives.push_back(&ecb);
   deliver(*session);
   return SPX_OK;
@@ -50,7 +50,7 @@ Code Stack::receive_on_socket(IPX_ECB& ecb) {
   const auto found = sockets_.find(ecb.socket);
   if (found == sockets_.end()) return SPX_SOCKET_NOT_OPEN;
   Socket& socket = found->second;
-  custody.take(ecb, {Purpose::receive, ecb.socket});
+  pending.take(ecb, {Purpose::receive, ecb.socket});
   socket.receives.push_back(&ecb);
 
   // The sessions take turns, so that a busy one cannot starve the rest. A delivery can remove its session.
@@ -92,7 +92,8 @@ void Stack::deliver(Session& session) {
     tp_release(app_.get(), &arrival.buffer, 1);
     ++session.delivered;
     socket.last_served = session.id;
-    custody.give_back(ecb, whole ? SPX_OK : SPX_PACKET_OVERFLOW);
+    pending.give_back(ecb, whole ? SPX_OK : SPX_PACKET_OVERFLOW);
+    if (session.forgotten && session.arrivals.empty()) return remove(session, SPX_OK);
   }
 }
 
@@ -102,7 +103,7 @@ void Stack::report_end(Session& session, EcbQueue& receives) {
   for (std::size_t count = std::max<std::size_t>(session.receives.size(), 1); count != 0; --count) {
     IPX_ECB& ecb = *take_front(receives);
     fill(ecb, session, SPX_CC_ACK, type, {});
-    custody.give_back(ecb, session.end);
+    pending.give_back(ecb, session.end);
   }
   remove(session, session.end);
 }

@@ -64,6 +64,7 @@ struct Context {
   Steering steering;
   Mac mac;
   std::uint16_t vlan;
+  bool rerouting = false;  // Some engine's RouteSweep is not done.
   WorkerRings& rings;
   std::vector<AppWorker*> apps;
   std::array<Station, kNetworks.size()> stations;

@@ -29,6 +29,7 @@ Pass Loop::step(Instant now) {
   // The apps can start on what came while its acks are still being written.
   work += publish_events(context);
   work += fire_timers(context, transports);
+  work += reroute_sessions(context, transports);
   work += write_output(transports);
   work += transmit_frames(context);
   work += publish_events(context);

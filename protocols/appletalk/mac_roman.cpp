@@ -1,8 +1,12 @@
 #include "protocols/appletalk/mac_roman.hpp"
 
+#include <utf8proc.h>
+
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <cstdlib>
+#include <memory>
 
 namespace triplane::appletalk {
 namespace {
@@ -25,7 +29,15 @@ constexpr std::string_view kUpperAccents = "\xcb\x80\xcc\x81\x82\x83\x84\x85\xcd
 
 }  // namespace
 
-std::optional<std::string> to_mac_roman(std::string_view utf8) {
+std::optional<std::string> to_mac_roman(std::string_view text) {
+  // A Mac's own file names and pasteboard spell an accented letter as two characters.
+  utf8proc_uint8_t* bytes = nullptr;
+  const auto size = utf8proc_map(reinterpret_cast<const utf8proc_uint8_t*>(text.data()), std::ssize(text), &bytes,
+                                 static_cast<utf8proc_option_t>(UTF8PROC_STABLE | UTF8PROC_COMPOSE));
+  const std::unique_ptr<utf8proc_uint8_t, decltype(&std::free)> composed(bytes, std::free);
+  if (size < 0) return std::nullopt;
+  std::string_view utf8(reinterpret_cast<const char*>(composed.get()), static_cast<std::size_t>(size));
+
   std::string result;
   while (!utf8.empty()) {
     if (static_cast<std::uint8_t>(utf8.front()) < kFirstAccented) {

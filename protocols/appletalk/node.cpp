@@ -35,12 +35,15 @@ class AppleTalkNode final : public Node {
       const auto aarp = parse_aarp(frame.payload);
       if (!aarp) return host_.drop(aarp.error());
       if (aarp->sender_mac == cable_.us.mac) return host_.drop(Drop::own_frame);
+      if (aarp->operation != AarpOperation::probe && is_ours(aarp->sender)) host_.address_contested(aarp->sender_mac);
       joining_.receive(*aarp);
       return delivery_.receive(*aarp);
     }
     const auto ddp = parse_ddp(frame, cable_.us);
     if (!ddp) return host_.drop(ddp.error());
     if (!cable_.us.up) return host_.drop(Drop::network_down);
+    if (ddp->hops == 0 && ddp->via != cable_.us.mac && is_ours(ddp->from.node_address()))
+      return host_.address_contested(ddp->via);
     learn(ddp->from.node_address(), ddp->way_back());
     dispatch(*ddp);
   }
@@ -70,6 +73,8 @@ class AppleTalkNode final : public Node {
   }
 
  private:
+  [[nodiscard]] bool is_ours(NodeAddress address) const { return cable_.us.up && address == cable_.us.address; }
+
   void dispatch(const DdpPacket& packet) {
     const auto is = [&](std::uint8_t socket, DdpType type) {
       return packet.to.socket == socket && packet.type == type;

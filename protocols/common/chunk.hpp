@@ -20,6 +20,7 @@ struct Chunk {
   std::uint16_t to_socket = 0;
   std::uint16_t sequence = 0;  // The engine's, to use as it likes.
   std::uint8_t type = 0;       // SPX's datastream type (below FE), IPX's packet type or DDP's type.
+  std::uint8_t retries = 0;    // The sending port's Options::retries.
   bool end_of_message : 1 = false;
   bool attention : 1 = false;       // ADSP only. The host has checked the code and the size.
   bool checksum : 1 = false;        // The sending port's Option::checksum.

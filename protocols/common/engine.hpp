@@ -9,6 +9,7 @@
 #include <optional>
 
 #include "protocols/common/chunk.hpp"
+#include "protocols/common/closed_end.hpp"
 #include "protocols/common/counters.hpp"
 #include "protocols/common/options.hpp"
 #include "protocols/common/session_info.hpp"
@@ -113,6 +114,7 @@ concept EngineHost = requires(H& host, State& state, Chunk& chunk, Held& held, B
   // sooner. Firing clears it, so `on_timer` checks every deadline and asks again.
   host.wake_by(state, Instant{});
   // Calls `on_route` later, always, with a route or without. With `true`, the network is asked afresh.
+  // `on_route` also comes unasked when the network's routes or our address change, unless the phase is `closed`.
   host.resolve(state, NodeAddress{}, bool{});
   // Notes the way back to a node that a packet came from.
   host.learn(NodeAddress{}, Route{});
@@ -127,9 +129,18 @@ concept EngineHost = requires(H& host, State& state, Chunk& chunk, Held& held, B
   host.closed(state, Status{});
   // Frees the session, after `closed` if an app held it. No call for it follows.
   host.destroy(state);
+  // Before `destroy`: keeps a record under the session's peer key, in place of the last, for kClosedEndLifetime unless
+  // memory runs short. `recall` gives it, or null.
+  host.remember(state, ClosedEnd{});
+  { host.recall(PeerKey{}) } -> std::same_as<const ClosedEnd*>;
   // socket_pair, before `opened`: the peer is now at this address, so the session may belong to another worker. Its
   // State is copied there, and the next call is `on_moved`, or `abort` if that socket pair is taken.
   host.move(state, Address{});
+  // For an admitted session: gives up its peer key, so that another can be admitted under it; takes it back, from
+  // whichever session has it now; or asks whether any has.
+  host.release_key(state);
+  host.claim_key(state);
+  { host.is_key_taken(state) } -> std::same_as<bool>;
   // peer_node: ports send through this session if no other is elected for the node; or no longer do.
   host.elect(state, NodeAddress{});
   host.retire(state);
@@ -163,7 +174,8 @@ concept Engine = std::is_trivially_copyable_v<typename E::State> && sizeof(typen
                    // An active open, on a fresh State. With peer_node keying the session is already elected.
                    open(host, state, Opening{}, Options{});
                    send(host, state, chunk);
-                   abort(host, state, Abort{});  // Ends the session with `destroy` before it returns.
+                   // Calls `closed` before it returns, and with peer_node keying `destroy`.
+                   abort(host, state, Abort{});
                    flush(host, state);
                    on_timer(host, state);
                    on_route(host, state, std::optional<Route>{});

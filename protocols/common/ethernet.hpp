@@ -74,6 +74,7 @@ struct LinkFrame {
 
   if (type_or_length > kMaxLinkPayload) {
     link.type = EtherType{type_or_length};
+    if (link.type == EtherType::ddp || link.type == EtherType::aarp) return Drop::appletalk_phase_1;
     if (link.type != EtherType::ipx && link.type != EtherType::vines) return Drop::other_protocol;
   } else if (at[0] == 0xaa) {
     link.framing = Framing::snap;

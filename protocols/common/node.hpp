@@ -28,6 +28,8 @@ class NodeHost {
   [[nodiscard]] virtual Instant now() const = 0;
   virtual std::uint32_t random() = 0;
   virtual void drop(Drop reason) = 0;
+  // The node with this MAC address has sent a packet from our own address.
+  virtual void address_contested(Mac rival) = 0;
   // Pads and sends a whole frame. One addressed to our own MAC comes back to us.
   virtual void transmit(Bytes frame) = 0;
   virtual void set_groups(const std::vector<Mac>& groups) = 0;

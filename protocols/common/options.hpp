@@ -44,7 +44,7 @@ struct Options {
   std::uint32_t receive_window = 0;  // Buffers that may be lent to the app at once.
   std::uint32_t send_window = 0;     // SPX: packets in flight.
   std::uint32_t packet_size = 0;     // SPX: the largest IPX packet to send.
-  std::uint32_t retries = 0;         // SPX: RETRY_COUNT. ADSP: of an open.
+  std::uint32_t retries = 0;         // SPX: RETRY_COUNT. ADSP: of an open. SPP and IPC: of a packet.
   Millis retry_interval{};           // SPX: MIN_RETRY_DELAY. ADSP: of an open.
   Millis retry_delta{};              // SPX: MAX_RETRY_DELTA.
   Millis verify_timeout{};           // SPX: silence from us before a keep-alive.

@@ -79,4 +79,18 @@ inline constexpr std::array kNetworkFacts{
   return network == Network::appletalk && (socket == 1 || socket == 2 || socket == 4 || socket == 6);
 }
 
+// Novell's ping, and the socket that our own pings are sent from.
+inline constexpr std::uint16_t kIpxPingSocket = 0x9086;
+inline constexpr std::uint16_t kIpxPingerSocket = 0x4002;
+
+// Whether the node's housekeeping takes what comes to this socket while no app holds it.
+[[nodiscard]] constexpr bool is_node_socket_by_default(Network network, std::uint16_t socket) {
+  return network == Network::netware && (socket == kIpxPingSocket || socket == kIpxPingerSocket);
+}
+
+// Whether an app that holds a socket for one of these protocols holds it for the other too. A VINES port is one queue.
+[[nodiscard]] constexpr bool share_sockets(Protocol one, Protocol other) {
+  return one == other || (facts(one).network == Network::vines && facts(other).network == Network::vines);
+}
+
 }  // namespace triplane

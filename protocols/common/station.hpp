@@ -10,6 +10,7 @@ namespace triplane {
 struct Station {
   bool up = false;        // It has an address. While it has none, only housekeeping frames pass.
   bool checksum = false;  // Send checksums.
+  bool verifies_checksums = true;
   Mac mac;
   NodeAddress address;
   std::uint16_t mtu = kMaxLinkPayload;

@@ -12,6 +12,7 @@ struct Config {
   std::uint32_t network = 0;       // 0: learn it from a router.
   std::optional<Framing> framing;  // None: find out.
   bool checksum = false;
+  bool verify_checksums = true;
 };
 
 }  // namespace triplane::netware

@@ -50,7 +50,7 @@ inline void store_address(std::uint8_t* at, const Address& address) {
 }
 
 [[nodiscard]] constexpr std::size_t largest_packet(Framing framing, std::uint16_t mtu) {
-  return std::min<std::size_t>(mtu, kMaxLinkPayload) - (link_header_size(framing) - kEthernetHeader);
+  return std::min<std::size_t>(mtu & ~1U, kMaxLinkPayload) - (link_header_size(framing) - kEthernetHeader);
 }
 
 // Raw 802.3 is recognised by FF FF in the checksum field.
@@ -83,7 +83,7 @@ struct IpxPacket {
   }
 };
 
-[[nodiscard, gnu::always_inline]] inline OrDrop<IpxPacket> parse_ipx(const LinkFrame& link) {
+[[nodiscard, gnu::always_inline]] inline OrDrop<IpxPacket> parse_ipx(const LinkFrame& link, const Station& us) {
   if (link.payload.size() < kIpxHeader) return Drop::truncated;
   const std::uint8_t* bytes = link.payload.data();
   IpxPacket packet{bytes, link.source, load16(bytes + field::kLength), link.framing};
@@ -91,12 +91,13 @@ struct IpxPacket {
   if (packet.length > kMaxLinkPayload || packet.hops() > kUnreachableHops) return Drop::malformed;
 
   const std::uint16_t sum = load16(bytes + field::kChecksum);
-  if (sum != kNoChecksum) [[unlikely]] {
+  if (sum != kNoChecksum && us.verifies_checksums) [[unlikely]] {
     if (sum != checksum({bytes, packet.length})) return Drop::bad_checksum;
   }
 
   const std::uint64_t sender = packet.source().node;
-  if (sender == 0 || sender == kBroadcastNode || link.source.is_group()) return Drop::bad_source;
+  // Gateways make MAC addresses of other things, so the group bit means nothing here.
+  if (sender == 0 || sender == kBroadcastNode || link.source == kBroadcastMac) return Drop::bad_source;
   return packet;
 }
 
@@ -122,7 +123,10 @@ inline std::size_t seal(std::uint8_t* frame, Framing framing, std::size_t length
   if (with_checksum && carries_checksum(framing)) [[unlikely]] {
     store16(packet + field::kChecksum, checksum({packet, length}));
   }
-  return finish_link_header(frame, framing, length);
+  // Old sites take only frames of even length.
+  const std::size_t odd = (link_header_size(framing) + length) % 2;
+  if (odd != 0) packet[length] = 0;
+  return finish_link_header(frame, framing, length + odd);
 }
 
 // Builds a whole frame and returns its size, or 0 if the payload does not fit.

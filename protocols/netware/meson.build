@@ -1,6 +1,7 @@
 protocol_sources += files(
   'ipx.cpp',
   'node.cpp',
+  'ping.cpp',
   'rip.cpp',
   'route_table.cpp',
   'sap.cpp',

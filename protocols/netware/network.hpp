@@ -12,7 +12,7 @@ struct Layer {
 
   template <class Sink>
   static void classify(const LinkFrame& link, const Station& us, Sink& sink) {
-    const auto packet = parse_ipx(link);
+    const auto packet = parse_ipx(link, us);
     if (!packet) return sink.drop(packet.error());
 
     Address to = packet->destination();

@@ -1,5 +1,6 @@
 #include "protocols/netware/node.hpp"
 
+#include "protocols/netware/ping.hpp"
 #include "protocols/netware/rip.hpp"
 #include "protocols/netware/sap.hpp"
 
@@ -12,7 +13,15 @@ constexpr Duration kSettlingTime = 400ms;
 class NetwareNode final : public Node {
  public:
   NetwareNode(const Config& config, NodeHost& host, Mac mac, std::uint16_t mtu)
-      : host_(host), segment_(config, host, mac, mtu), rip_(host, segment_), sap_(host, segment_) {}
+      : host_(host),
+        segment_(config, host, mac, mtu),
+        ping_(host, segment_),
+        rip_(host, segment_,
+             [this](NodeAddress node, const std::optional<Route>& route) {
+               ping_.on_route(node, route);
+               host_.resolved(node, route);
+             }),
+        sap_(host, segment_) {}
 
   Instant tick() override {
     if (settles_at_ == kNever) {
@@ -34,10 +43,11 @@ class NetwareNode final : public Node {
   }
 
   void receive(const LinkFrame& frame) override {
-    const auto packet = parse_ipx(frame);
+    const auto packet = parse_ipx(frame, segment_.station());
     if (!packet) return host_.drop(packet.error());
     if (packet->destination().socket == kRipSocket) return rip_.receive(*packet);
-    sap_.receive(*packet);
+    if (packet->destination().socket == kSapSocket) return sap_.receive(*packet);
+    ping_.receive(*packet);
   }
 
   void learn(NodeAddress node, const Route& route) override { rip_.learn(node, route); }
@@ -55,15 +65,19 @@ class NetwareNode final : public Node {
     sap_.advertise(request, name, socket);
   }
   void lookup(RequestId request, const Name& pattern) override { sap_.lookup(request, pattern); }
-  void cancel(RequestId request) override { sap_.cancel(request); }
+  void cancel(RequestId request) override {
+    sap_.cancel(request);
+    ping_.cancel(request);
+  }
 
-  void echo(RequestId request, NodeAddress /*node*/, std::size_t /*size*/) override {
-    host_.finished(request, Status::unsupported);
+  void echo(RequestId request, NodeAddress node, std::size_t size) override {
+    if (ping_.start(request, node, size)) rip_.resolve(node, false);
   }
 
  private:
   NodeHost& host_;
   Segment segment_;
+  Ping ping_;
   Rip rip_;
   Sap sap_;
   Instant settles_at_ = kNever;

@@ -88,21 +88,21 @@ std::optional<Route> Rip::unoffered_route(NodeAddress node) const {
 }
 
 void Rip::resolve(NodeAddress node, bool afresh) {
-  if (node.network >= kDefaultRoute) return host_.resolved(node, std::nullopt);
+  if (node.network >= kDefaultRoute) return resolved_(node, std::nullopt);
   if (afresh) ways_back_.erase(key_of(node));
   const Route* way_back = ways_back_.find(key_of(node));
   if (segment_.is_local(node.network) || (way_back != nullptr && way_back->neighbour)) {
-    return host_.resolved(node, unoffered_route(node));
+    return resolved_(node, unoffered_route(node));
   }
   const std::optional<Route> route = offered_route(node.network);
-  if (route && !afresh) return host_.resolved(node, route);
+  if (route && !afresh) return resolved_(node, route);
   wait_for_route(node, afresh);
 }
 
 void Rip::wait_for_route(NodeAddress node, bool afresh) {
   if (waiting_ >= kMostWaiting || (queries_.size() >= kMostQueries && !queries_.contains(node.network))) {
     host_.drop(Drop::node_table_full);
-    return host_.resolved(node, unoffered_route(node));
+    return resolved_(node, unoffered_route(node));
   }
   const auto [entry, is_new] = queries_.try_emplace(node.network);
   Query& query = entry->second;
@@ -139,7 +139,7 @@ void Rip::conclude(std::uint32_t network) {
   }
   if (routes_.take_change()) host_.routes_changed();
   const std::optional<Route> route = segment_.is_local(network) ? std::nullopt : offered_route(network);
-  for (const NodeAddress node : query.waiting) host_.resolved(node, route ? route : unoffered_route(node));
+  for (const NodeAddress node : query.waiting) resolved_(node, route ? route : unoffered_route(node));
 }
 
 void Rip::describe(NodeReport& report) const {

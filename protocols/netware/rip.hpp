@@ -1,6 +1,7 @@
 // RIP as a host speaks it: finds the way to any node by asking and listening to routers, and offers no routes itself.
 #pragma once
 
+#include <functional>
 #include <set>
 
 #include "protocols/common/rate_limit.hpp"
@@ -16,7 +17,11 @@ class Rip {
   static constexpr std::size_t kMostQueries = 1024;
   static constexpr std::size_t kMostWaiting = 65536;
 
-  Rip(NodeHost& host, Segment& segment) : host_(host), segment_(segment) {}
+  // Takes the answer to each `resolve`.
+  using Resolved = std::function<void(NodeAddress, const std::optional<Route>&)>;
+
+  Rip(NodeHost& host, Segment& segment, Resolved resolved)
+      : host_(host), segment_(segment), resolved_(std::move(resolved)) {}
 
   // Asks for every route, which also makes the routers show our network's number.
   void start();
@@ -46,6 +51,7 @@ class Rip {
 
   NodeHost& host_;
   Segment& segment_;
+  Resolved resolved_;
   RouteTable routes_;
   AgingMap<NodeAddress, Route> ways_back_{kMostNeighbours};
   std::map<std::uint32_t, Query> queries_;

@@ -9,7 +9,12 @@ namespace triplane::netware {
 Segment::Segment(const Config& config, NodeHost& host, Mac mac, std::uint16_t mtu)
     : config_(config),
       host_(host),
-      station_{.up = true, .checksum = config.checksum, .mac = mac, .address = {config.network, mac.value}, .mtu = mtu},
+      station_{.up = true,
+               .checksum = config.checksum,
+               .verifies_checksums = config.verify_checksums,
+               .mac = mac,
+               .address = {config.network, mac.value},
+               .mtu = mtu},
       framing_(config.framing) {}
 
 std::optional<Route> Segment::direct_route(std::uint64_t node) const {
@@ -32,10 +37,13 @@ bool Segment::hear_router(const IpxPacket& packet) {
   const bool our_framing = config_.framing.value_or(packet.framing) == packet.framing;
   // A number that was learned holds for as long as a router stands behind it.
   const bool vacant = !router_ || host_.now() >= router_heard_ + kLifetime;
-  const bool names_network = network != 0 && network != 0xffff'ffff && network == packet.destination().network;
+  const bool renumbered = router_ == packet.last_hop && framing_ == packet.framing;
+  // An answer to a request from network 0 goes back there.
+  const std::uint32_t addressed = packet.destination().network;
+  const bool names_network = network != 0 && network != 0xffff'ffff && (addressed == network || addressed == 0);
 
   if (names_network && our_framing && config_.network == 0 && !is_local(network) &&
-      (vacant || station_.address.network == 0)) {
+      (vacant || renumbered || station_.address.network == 0)) {
     station_.address.network = network;
     framing_ = packet.framing;
     host_.station_changed(station_);

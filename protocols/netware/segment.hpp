@@ -33,11 +33,11 @@ class Segment {
   void broadcast(std::uint16_t socket, Bytes payload);
   void reply(const IpxPacket& query, Bytes payload);
 
+  void transmit(const Route& route, const Address& to, std::uint16_t from_socket, Bytes payload);
+
   void describe(NodeReport& report) const;
 
  private:
-  void transmit(const Route& route, const Address& to, std::uint16_t from_socket, Bytes payload);
-
   Config config_;
   NodeHost& host_;
   Station station_;

@@ -33,7 +33,9 @@ inline constexpr int kDisconnectSequenceSlack = 1;
 inline constexpr int kMaxInFlight = 32;
 // The most that a route or a router may claim, in ticks: the same as the cap on the bias.
 inline constexpr std::uint16_t kMaxCost = 300;
-// How long an opener waits for the app, or a stranger's first message for its remaining packets.
+// How long a copy of a packet can be on its way.
+inline constexpr Duration kPacketLifetime = 30s;
+// How long a stranger's first message waits for its remaining packets.
 inline constexpr Duration kOpeningPatience = 10s;
 
 // ARP

@@ -29,6 +29,7 @@ class HeaderTemplate {
   }
 
   void set_next_hop(Mac mac) { store48(bytes_.data(), mac.value); }
+  void set_local_mac(Mac mac) { store48(bytes_.data() + 6, mac.value); }
   void set_remote_id(std::uint16_t id) { store16(&bytes_[kLong + offset::kDestinationId], id); }
   void set_ports(std::uint16_t local, std::uint16_t remote) {
     store32(&bytes_[kLong + offset::kSourcePort], std::uint32_t{local} << 16 | remote);
@@ -38,6 +39,7 @@ class HeaderTemplate {
   [[nodiscard]] InternetAddress peer() const {
     return InternetAddress(load48_of_64(&bytes_[kIp + ip_offset::kDestination]));
   }
+  [[nodiscard]] InternetAddress local_node() const { return read_ip_header(&bytes_[kIp]).source; }
   [[nodiscard]] std::uint16_t local_port() const { return load16(&bytes_[kLong + offset::kSourcePort]); }
   [[nodiscard]] std::uint16_t remote_port() const { return load16(&bytes_[kLong + offset::kDestinationPort]); }
   [[nodiscard]] std::uint16_t local_id() const { return load16(&bytes_[kLong + offset::kSourceId]); }

@@ -45,6 +45,8 @@ class VinesNode final : public Node {
     const Route sender = direct_route(frame.source, frame.framing);
     if (packet->protocol == IpProtocol::arp) return receive_arp(*packet, sender, frame.destination.is_group());
     if (packet->protocol != IpProtocol::rtp) return host_.drop(Drop::vines_bad_type);
+    const bool claims_our_address = settled() && packet->source == outlet_.address();
+    if (claims_our_address && frame.source != outlet_.station.mac) return host_.address_contested(frame.source);
     if (!is_other_node(packet->source)) return host_.drop(Drop::bad_source);
     if (serves()) arp_server_.heard(packet->source, frame.source);
     rtp_.receive(*packet, sender);

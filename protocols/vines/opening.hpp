@@ -37,23 +37,14 @@ void ask_for_route(H& host, S& state, bool afresh) {
   host.resolve(state, state.header.peer().node(), afresh);
 }
 
-// False if the connection has no way to its peer. One that has had a route keeps it for want of a better.
-template <EngineHost H, HalfConnection S>
-[[nodiscard]] bool take_route(H& host, S& state, const std::optional<Route>& route) {
-  state.resolving = false;
-  if (route) {
-    adopt(state, *route);
-    host.defer(state);
-  }
-  return state.routed;
-}
-
 // Sets up the half-connection for a peer's opener. The frame shows the way back, but only the tables know what a way
 // through routers costs.
 template <EngineHost H, HalfConnection S>
 void initialise_for(H& host, S& state, IpProtocol protocol, const Segment& opener, std::uint16_t local_id) {
   const Route route = opener.way_back();
   initialise(host, state, protocol, opener.source, local_id);
+  state.phase = Phase::requested;
+  state.passive = true;
   state.header.set_remote_id(opener.source_id());
   state.header.set_ports(opener.destination_port(), opener.source_port());
   adopt(state, route);

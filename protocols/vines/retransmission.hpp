@@ -36,17 +36,21 @@ template <HalfConnection S>
   }
 }
 
-inline void finish_timing(Connection& connection, Instant now) {
-  const Duration elapsed = connection.timed_at.age(now);
-  connection.timing = false;
-  connection.metric.sample(elapsed);
-  if (!connection.resent) connection.round_trip.sample(elapsed);
+// The metric's bias follows the round trip, which is longer than the metric if that has run out.
+inline void time_path(Connection& connection, int packets, Instant now) {
+  if (connection.retries != 0) [[unlikely]] {
+    connection.metric.sample(2 * connection.metric.total());
+  } else if (connection.sender.ends_timing(packets)) {
+    connection.metric.sample(connection.sender.time_taken(now));
+  }
 }
 
 // Releases the packets up to this one, which must have been sent. An old acknowledgment number does nothing.
 template <EngineHost H, HalfConnection S>
 [[gnu::always_inline]] inline void release_through(H& host, S& state, Sequence sequence) {
-  if (sequence <= state.acknowledged) return;
+  const int packets = sequence - state.acknowledged;
+  if (packets <= 0) return;
+  const Progress progress{packets, packets, state.sent_ahead(), packets > state.sent_ahead()};
   while (state.acknowledged != sequence) {
     if (state.is_own(++state.acknowledged)) [[unlikely]] {
       state.release_own();
@@ -59,45 +63,57 @@ template <EngineHost H, HalfConnection S>
     complete_front(host, state, Status::ok);
     complete_skipped(host, state);
   }
-  if (state.next_to_send <= sequence) [[unlikely]]
+  state.claimed = 0;
+  time_path(state, packets, host.now());
+  if (state.sender.on_progress(progress, host.now()) == Resume::at_newest) {
+    resume_after(state, state.last_sent);
+  } else if (progress.passes_cursor) {
     resume_after(state, sequence);
-  if (state.resent) state.lossy = true;
-  if (state.timing && state.timed <= sequence) finish_timing(state, host.now());
+  }
   state.retries = 0;
   if (state.in_flight() != 0) start_retry_timer(host, state);
 }
 
-// A probe asks for all that follows its acknowledgment number. Repeats within a round trip ask for nothing new.
+// A probe asks for all that follows its acknowledgment number. The rest of the same flight draws more of them.
 template <EngineHost H, HalfConnection S>
 [[gnu::cold, gnu::noinline]] void obey_probe(H& host, S& state, Sequence acknowledgment) {
-  if (acknowledgment < state.acknowledged || acknowledgment == state.last_sent) return;
-  Recovery& recovery = state.recovery;
-  if (recovery.has_obeyed_probe && recovery.obeyed_probe == acknowledgment &&
-      recovery.obeyed_probe_at.age(host.now()) < state.measured_timeout()) {
-    return;
-  }
-  recovery.has_obeyed_probe = true;
-  recovery.obeyed_probe = acknowledgment;
-  recovery.obeyed_probe_at = Stamp(host.now());
+  if (acknowledgment < state.acknowledged) return;
+  const int outstanding = acknowledgment == state.last_sent ? 0 : state.in_flight();
+  if (!state.sender.on_gap(Gap::reported, outstanding, state.sent_ahead())) return;
   resume_after(state, std::min(acknowledgment, state.next_to_send - 1));
+  if (state.sender.back_off() == 0) start_retry_timer(host, state);
   host.defer(state);
+}
+
+// Takes the answer to `resolve`, or news of a change. Gives a status if the connection has no way to its peer; one that
+// has had a route keeps it for want of a better.
+template <EngineHost H, HalfConnection S>
+[[nodiscard]] std::optional<Status> take_route(H& host, S& state, const std::optional<Route>& route) {
+  state.resolving = false;
+  if (state.phase == Phase::closed) return std::nullopt;
+  if (state.header.local_node() != InternetAddress(host.station().address)) return Status::network_down;
+  state.header.set_local_mac(host.station().mac);
+  if (!route) return state.routed ? std::nullopt : std::optional(Status::unreachable);
+  if (state.retries != 0 && route->next_hop != state.header.next_hop()) resume_after(state, state.acknowledged);
+  adopt(state, *route);
+  host.defer(state);
+  return std::nullopt;
 }
 
 // Runs the retransmit timer. False once the retries are used up.
 template <EngineHost H, HalfConnection S>
 [[nodiscard]] bool run_retry_timer(H& host, S& state) {
-  if (state.in_flight() == 0) return true;
+  if (state.in_flight() == 0 || state.silent) return true;
   if (host.now() >= retry_deadline(state)) {
-    if (host.now() < state.waiting_since + state.metric.total()) {
-      ++state.early_retries;
-    } else {
-      if (state.retries == kRetries) return false;
+    if (host.now() >= state.waiting_since + state.metric.total()) {
+      if (state.retries >= state.retry_limit) return false;
       ++state.retries;
       state.waiting_since = host.now();
       // The route may be why: look at the tables again, and every third time ask the network.
       ask_for_route(host, state, state.retries % 3 == 0);
     }
-    resume_after(state, state.acknowledged);
+    state.sender.on_timeout(state.in_flight(), state.sent_ahead());
+    resume_after(state, state.acknowledged + std::min<int>(state.claimed, state.in_flight() - 1));
     host.defer(state);
   }
   host.wake_by(state, retry_deadline(state));

@@ -32,8 +32,10 @@ inline void move_cursor_to(Connection& connection, Chunk* chunk) {
 // measured timeouts come first, doubling, and these use up no retry.
 [[nodiscard]] inline Instant retry_deadline(const Connection& connection) {
   Duration wait = connection.metric.total();
-  if (connection.lossy && connection.retries == 0 && connection.round_trip.known()) [[unlikely]] {
-    wait = shorter(wait, connection.measured_timeout() * ((2 << connection.early_retries) - 1));
+  const Sender& sender = connection.sender;
+  if (connection.uses_measured_timer() && connection.retries == 0 && sender.back_off() < Sender::kMostDoublings) {
+    const int all_waits = (2 << sender.back_off()) - 1;
+    wait = shorter(wait, sender.is_verifying() ? sender.timeout() : sender.timeout(0) * all_waits);
   }
   return connection.waiting_since + wait;
 }
@@ -42,7 +44,6 @@ template <EngineHost H, HalfConnection S>
 void start_retry_timer(H& host, S& state) {
   state.waiting_since = host.now();
   state.retries = 0;
-  state.early_retries = 0;
   host.wake_by(state, retry_deadline(state));
 }
 
@@ -64,18 +65,12 @@ template <EngineHost H, HalfConnection S>
   packet.sequence = state.next_to_send;
   packet.wants_metric = state.wants_metric && packet.sequence == state.acknowledged + 1;
   if (state.resending()) [[unlikely]] {
-    state.resent = true;
     ++state.recovery.retransmissions;
     host.count(Counter::retransmissions);
   } else {
     if (state.in_flight() == 0) start_retry_timer(host, state);
-    if (!state.timing) {
-      state.timing = true;
-      state.resent = false;
-      state.timed = packet.sequence;
-      state.timed_at = Stamp(host.now());
-    }
     state.last_sent = packet.sequence;
+    if ((packet.control & kAckAtOnce) != 0) state.sender.on_first_transmission(state.in_flight(), host.now());
   }
   ++state.next_to_send;
   emit(host, state, frame, packet);
@@ -118,7 +113,8 @@ template <EngineHost H, HalfConnection S>
 // Tells the peer, if it can be told at once, that the connection ends here whatever is left to send.
 template <EngineHost H, HalfConnection S>
 [[gnu::cold, gnu::noinline]] void emit_abortive_disconnect(H& host, S& state, std::uint16_t window = 0) {
-  if (state.routed && !emit_control(host, state, PacketType::disconnect, guess::kAbortiveDisconnectControl, window)) {
+  if (state.routed && !state.silent &&
+      !emit_control(host, state, PacketType::disconnect, guess::kAbortiveDisconnectControl, window)) {
     host.drop(Drop::no_mbuf);
   }
 }

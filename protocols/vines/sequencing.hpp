@@ -5,35 +5,16 @@
 
 namespace triplane::vines {
 
-// Whether this is the everyday traffic of an open connection.
-[[nodiscard]] inline bool is_ordinary(const Connection& connection, const Segment& segment) {
-  return connection.phase == Phase::open && segment.notice == Notice::none && segment.type() != PacketType::disconnect;
-}
-
-// Checks what any data, error, probe or acknowledgment packet must pass, and notes that the peer is alive.
-template <EngineHost H>
-[[nodiscard, gnu::always_inline]] inline bool hear(H& host, Connection& connection, const Segment& segment) {
-  if (segment.acknowledgment() > connection.last_sent) [[unlikely]] {
-    host.drop(Drop::malformed);
-    return false;
-  }
-  if (segment.destination_id() != 0) [[likely]] {
-    connection.confirmed = true;
-  } else if (connection.confirmed || (is_opener(segment) && segment.sequence() <= connection.last_received)) {
-    // The peer can only be repeating its first packets. When it would have given those up, this is a peer that has
-    // restarted and drawn the same ID, and our answer would pass for the acknowledgment of new data.
-    if (host.now() - connection.heard_at <= connection.retry_span()) return true;
-    host.drop(Drop::wrong_state);
-    return false;
-  }
-  connection.heard_at = host.now();
-  return true;
-}
-
 template <EngineHost H, HalfConnection S>
 void acknowledge_now(H& host, S& state) {
   state.ack_due = true;
   host.defer(state);
+}
+
+// The peer has sent every packet up to this one.
+inline void note_sent_by_peer(Connection& connection, Sequence sequence) {
+  connection.missing =
+      static_cast<std::uint16_t>(std::max<int>(connection.missing, sequence - connection.last_received));
 }
 
 // Probes at once for a new gap. Anything else draws at most one probe in a round trip, for which the path metric
@@ -41,6 +22,7 @@ void acknowledge_now(H& host, S& state) {
 template <EngineHost H, HalfConnection S>
 [[gnu::cold, gnu::noinline]] bool probe(H& host, S& state, Sequence seen) {
   Recovery& recovery = state.recovery;
+  note_sent_by_peer(state, seen);
   const bool gap = seen > state.last_received;
   const bool recently = recovery.has_probed && recovery.probed_at.age(host.now()) < state.metric.total();
   if (recently && (!gap || state.gap_reported)) return false;
@@ -78,7 +60,10 @@ template <EngineHost H, HalfConnection S>
 template <EngineHost H, HalfConnection S>
 [[gnu::always_inline]] inline void take_next(H& host, S& state, bool at_once) {
   ++state.last_received;
-  state.gap_reported = false;
+  if (state.missing != 0) [[unlikely]] {
+    --state.missing;
+    state.gap_reported = false;
+  }
   if (at_once || state.last_received - state.last_reported > 1) return acknowledge_now(host, state);
   if (state.ack_timer_running) return;
   state.ack_timer_running = true;

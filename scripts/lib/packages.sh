@@ -3,7 +3,7 @@
 
 build_tools=(g++ meson ninja-build pkgconf)
 build_headers=(libasio-dev libboost-dev libcli11-dev libexpected-dev nlohmann-json3-dev)
-build_libraries=(libdpdk-dev libfmt-dev libmnl-dev libnuma-dev libtomlplusplus-dev)
+build_libraries=(libdpdk-dev libfmt-dev libmnl-dev libnuma-dev libtomlplusplus-dev libutf8proc-dev)
 build_packages=("${build_tools[@]}" "${build_headers[@]}" "${build_libraries[@]}")
 test_build_packages=("${build_packages[@]}" jq libgmock-dev libgtest-dev libpcap-dev libssl-dev)
 test_packages=("${test_build_packages[@]}" curl iproute2 nftables openssl tcpreplay tshark)

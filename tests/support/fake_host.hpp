@@ -90,7 +90,8 @@ class FakeHost : public FakeWorker<E, Layer> {
 
   void abort(Session& session, Abort why = Abort::by_app) {
     this->run(session, [&](auto& host, auto& state) { engine_call::kAbort(host, state, why); });
-    require(!session.alive(), "abort returned without destroy");
+    require(E::kKeying == Keying::peer_node ? !session.alive() : session.end.has_value(),
+            "abort did not end the session");
     this->settle();
   }
 

@@ -42,6 +42,7 @@ class FakeNodeHost : public NodeHost {
   [[nodiscard]] Instant now() const override { return now_; }
   std::uint32_t random() override;
   void drop(Drop reason) override { ++counters[reason]; }
+  void address_contested(Mac /*rival*/) override { drop(Drop::duplicate_address); }
   void transmit(Bytes frame) override;
   void set_groups(const std::vector<Mac>& joined) override { groups = joined; }
   void station_changed(const Station& changed) override { station = changed; }

@@ -91,6 +91,15 @@ class FakeWorker : public CheckedHost<E> {
     throw Violation("the engine defers or resolves for ever");
   }
 
+  // Finds every session its route again, as a worker does when the node says that routes have changed.
+  void routes_changed() {
+    for (Session& session : this->sessions) {
+      if (!session.alive() || this->info(session).phase == Phase::closed) continue;
+      this->resolve(this->state_of(session), this->info(session).remote.node_address(), false);
+    }
+    settle();
+  }
+
   // Gives back deliveries, all by default. That makes room, unless the window is manual.
   void release(Session& session, std::uint32_t most = std::numeric_limits<std::uint32_t>::max()) {
     give_back(session, std::min(most, session.lent));
@@ -145,6 +154,9 @@ class FakeWorker : public CheckedHost<E> {
     void to_port(const Datagram& datagram, const std::optional<Route>& way_back) {
       ++calls;
       const Status status = worker.deliver_to_port(datagram);
+      if (status == Status::no_port && is_node_socket_by_default(Layer::kNetwork, datagram.to_socket)) {
+        return worker.node_frames.push_back(frame);
+      }
       if (status != Status::ok) return worker.drop(status == Status::no_port ? Drop::no_listener : Drop::no_room);
       if (way_back) worker.learn(datagram.from.node_address(), *way_back);
     }

@@ -108,7 +108,7 @@ OrDrop<Session*> HostLedger::admit_session(const PeerKey& key, const Address& re
   session.requested = keying_ != Keying::peer_node;
   session.key = key;
   by_key_[key] = &session;
-  if (current_ == nullptr) current_ = &session;
+  current_ = &session;
   return &session;
 }
 
@@ -190,9 +190,32 @@ void HostLedger::destroy(AnyState state) {
   vacate(session);
 }
 
+void HostLedger::unindex(Session& session) {
+  if (session.key && find_by_key(*session.key) == &session) by_key_.erase(*session.key);
+}
+
+void HostLedger::release_key(AnyState state) { unindex(session_of(state)); }
+
+void HostLedger::claim_key(AnyState state) {
+  Session& session = session_of(state);
+  require(session.key.has_value(), "claim_key for a session that was not admitted");
+  by_key_[session.key.value_or(PeerKey{})] = &session;
+}
+
+void HostLedger::remember(AnyState state, const ClosedEnd& end) {
+  const Session& session = session_of(state);
+  require(session.key.has_value(), "a session with no peer key was to be remembered");
+  closed_ends_[session.key.value_or(PeerKey{})] = {end, now_ + kClosedEndLifetime};
+}
+
+const ClosedEnd* HostLedger::recall(const PeerKey& key) const {
+  const auto found = closed_ends_.find(key);
+  return found != closed_ends_.end() && now_ < found->second.second ? &found->second.first : nullptr;
+}
+
 // Takes a session off this worker: its key, its timer, all that waits for it, and its memory.
 void HostLedger::vacate(Session& session) {
-  if (session.key) by_key_.erase(*session.key);
+  unindex(session);
   session.key.reset();
   cancel_timer(session);
   session.deferred = false;

@@ -79,7 +79,12 @@ class HostLedger : public HostControls, public HostRecords {
   void opened(AnyState state);
   void closed(AnyState state, Status status);
   void destroy(AnyState state);
+  void remember(AnyState state, const ClosedEnd& end);
+  [[nodiscard]] const ClosedEnd* recall(const PeerKey& key) const;
   void move(AnyState state, const Address& remote);
+  void release_key(AnyState state);
+  void claim_key(AnyState state);
+  bool is_key_taken(AnyState state) { return find_by_key(session_of(state).key.value_or(PeerKey{})) != nullptr; }
   void elect(AnyState state, NodeAddress node);
   void retire(AnyState state);
   std::uint32_t room(AnyState state) { return session_of(state).room; }
@@ -119,6 +124,7 @@ class HostLedger : public HostControls, public HostRecords {
  private:
   Session& session_of(AnyState state);
   Session& receiver_of(AnyState state);
+  void unindex(Session& session);
   void vacate(Session& session);
   [[nodiscard]] std::uint32_t window_of(const Options& options) const;
   [[nodiscard]] NodeAddress election_key(NodeAddress node) const { return {us.key_network(node.network), node.node}; }
@@ -133,6 +139,7 @@ class HostLedger : public HostControls, public HostRecords {
   std::map<const void*, Session*> by_state_;
   std::multimap<std::uint16_t, Session*> by_id_;
   std::map<PeerKey, Session*> by_key_;
+  std::map<PeerKey, std::pair<ClosedEnd, Instant>> closed_ends_;
   std::map<NodeAddress, Session*> elected_;
   std::map<const Held*, std::pair<std::unique_ptr<Held>, Session*>> held_;
   std::vector<std::unique_ptr<Session::Storage>> vacated_;

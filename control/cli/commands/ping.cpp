@@ -15,15 +15,16 @@ using Milliseconds = std::chrono::duration<double, std::milli>;
 constexpr const char* kSpxIsSilent =
     "SPX answers only on a socket where something listens; 'triplane lookup spx' lists some.";
 
-// A node's address will do, without a socket. Then the probe goes to one that is unlikely to be in use.
+// A node's address will do, without a socket. Then the probe is Novell's ping, or goes to a socket that is unlikely to
+// be in use.
 Target read_ping_target(const std::string& text) {
   const std::size_t colon = text.find(':');
   const auto scheme = parse_target(text.substr(0, colon) + ":0");
   if (scheme && colon != std::string::npos && !parse_target(text)) {
     const Network network = facts(scheme->address.protocol).network;
     if (const auto node = parse_node(network, text.substr(colon + 1))) {
-      if (network == Network::netware) throw usage_error(fmt::format("'{}' needs a socket", text), kSpxIsSilent);
-      const Address address{node->node, node->network, facts(network).dynamic_sockets.last, scheme->address.protocol};
+      const std::uint16_t socket = network == Network::netware ? kIpxPingSocket : facts(network).dynamic_sockets.last;
+      const Address address{node->node, node->network, socket, scheme->address.protocol};
       return read_destination(to_string(address));
     }
   }
@@ -42,9 +43,14 @@ class Prober {
 
   [[nodiscard]] std::string peer() const {
     if (!echoes()) return tp::to_string(peer_);
-    return to_string(Network::appletalk, from_api(peer_).node_address());
+    return to_string(facts(from_api(peer_).protocol).network, from_api(peer_).node_address());
   }
 
+  [[nodiscard]] const char* hint() const {
+    if (peer_.protocol != TP_SPX) return "Check the address and the link; 'triplane status' shows the neighbours.";
+    return echoes() ? "Not every IPX stack answers Novell's ping; give a socket where an SPX service listens."
+                    : kSpxIsSilent;
+  }
   [[nodiscard]] const char* success() const { return echoes() ? "echoed" : port_.get() != 0 ? "taken" : "connected"; }
 
   [[nodiscard]] int probe(std::uint64_t number) {
@@ -61,7 +67,10 @@ class Prober {
   }
 
  private:
-  [[nodiscard]] bool echoes() const { return facts(from_api(peer_).protocol).network == Network::appletalk; }
+  [[nodiscard]] bool echoes() const {
+    const Network network = facts(from_api(peer_).protocol).network;
+    return network == Network::appletalk || (network == Network::netware && peer_.socket == kIpxPingSocket);
+  }
 
   template <class Match>
   int await(const Match& is_answer) {
@@ -113,9 +122,7 @@ class Ping final : public Command {
     attempt("cannot ping " + to_string(target), [&] {
       Prober prober{app, peer, timeout_};
       if (probe_all(prober)) return;
-      const bool spx = facts(target.address.protocol).network == Network::netware;
-      throw Failure{"no answer from " + prober.peer(),
-                    spx ? kSpxIsSilent : "Check the address and the link; 'triplane status' shows the neighbours."};
+      throw Failure{"no answer from " + prober.peer(), prober.hint()};
     });
     return kExitDone;
   }
@@ -153,8 +160,9 @@ class Ping final : public Command {
   std::chrono::milliseconds timeout_{2000};
 };
 
-const Registration kPing{{"ping", 60, "Time a node's answers: AppleTalk's echo, or else the transport's",
+const Registration kPing{{"ping", 60, "Time a node's answers: AppleTalk's echo, Novell's ping, or else the transport's",
                           "triplane ping adsp:65280.42\n"
+                          "triplane ping ipx:0000cafe.020000000001\n"
                           "triplane ping spx:0000cafe.020000000001:8060 -c 10\n"
                           "triplane ping ipc:0020abcd.0001"},
                          make_command<Ping>};

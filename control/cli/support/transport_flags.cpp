@@ -6,7 +6,7 @@ void TransportFlags::declare(Arguments& arguments) {
   arguments.number("--window", window_, 1, 1024, "SPX: packets in flight, if the peer allows them (default: 1)");
   arguments.number("--packet-size", packet_size_, 43, 1500, "SPX: the largest packet to send, in bytes (default: 576)");
   arguments.flag("--measured-timers", measured_timers_, "SPX: retransmit after a measured round trip");
-  arguments.number("--retries", retries_, 3, 50, "Retries of an SPX packet or an ADSP open (default: 10)");
+  arguments.number("--retries", retries_, 3, 255, "Retries of a packet, or of an ADSP open; SPX: to 50 (default: 10)");
   arguments.number("--receive-window", receive_window_, 1, 16384,
                    "Packets that the peer may send ahead of our reading");
   arguments.number("--type", type_, 0, 253, "The SPX datastream type, or the IPX or DDP type, of what is sent");
@@ -16,7 +16,7 @@ void TransportFlags::declare(Arguments& arguments) {
 tp_options TransportFlags::options(Protocol protocol) const {
   tp_options options{.receive_window = receive_window_};
   if (checksum_) options.flags |= TP_OPTION_CHECKSUM;
-  if (protocol == Protocol::spx || protocol == Protocol::adsp) options.retries = retries_;
+  options.retries = retries_;
   if (protocol == Protocol::spx) {
     options.send_window = window_;
     options.packet_size = packet_size_;

@@ -261,6 +261,7 @@ std::vector<Key> keys_of(Config& config) {
       {"ipx", "network", single(ipx.network, ipx_network, show_ipx_network)},
       {"ipx", "framing", single(ipx.framing, ipx_framing, show_ipx_framing)},
       {"ipx", "checksum", truth(ipx.checksum)},
+      {"ipx", "verify_checksums", truth(ipx.verify_checksums)},
 
       {"appletalk", "enabled", truth(appletalk.enabled)},
       {"appletalk", "address", own_address(appletalk.address, Network::appletalk, {0xfffe, 253})},

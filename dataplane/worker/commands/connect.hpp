@@ -34,13 +34,21 @@ template <class E>
   return Status::ok;
 }
 
+// Whether a listener or a port has this socket, leaving those of one process aside.
+template <class E>
+[[nodiscard]] bool is_held(Host<E>& host, std::uint16_t socket, std::optional<int> but_for = {}) {
+  return std::ranges::any_of(kProtocols, [&](const ProtocolFacts& each) {
+    const Endpoint* holder =
+        share_sockets(E::kProtocol, each.protocol) ? host.context.endpoint(each.protocol, socket) : nullptr;
+    return holder != nullptr && holder->app->process() != but_for;
+  });
+}
+
 template <class E>
 [[nodiscard]] tl::expected<std::uint16_t, Status> choose_socket(Host<E>& host, const AppWorker& app,
                                                                 const Address& remote, std::uint16_t asked) {
   if (asked != 0) {
-    const Endpoint* holder = host.context.endpoint(E::kProtocol, asked);
-    const bool anothers =
-        is_node_socket(host.kNetwork, asked) || (holder != nullptr && holder->app->process() != app.process());
+    const bool anothers = is_node_socket(host.kNetwork, asked) || is_held(host, asked, app.process());
     const Status status = anothers ? Status::in_use : pair_status(host, remote, asked);
     if (status != Status::ok) return tl::unexpected(status);
     return asked;
@@ -48,7 +56,7 @@ template <class E>
   constexpr SocketRange kDynamic = facts(Host<E>::kNetwork).dynamic_sockets;
   for (std::uint32_t tries = 0; tries < kDynamic.size(); ++tries) {
     const auto socket = static_cast<std::uint16_t>(kDynamic.first + host.next_dynamic_socket++ % kDynamic.size());
-    if (!host.has_port(socket) && pair_status(host, remote, socket) == Status::ok) return socket;
+    if (!is_held(host, socket) && pair_status(host, remote, socket) == Status::ok) return socket;
   }
   return tl::unexpected(Status::again);
 }

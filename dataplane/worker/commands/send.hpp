@@ -63,6 +63,7 @@ void send_from_port(Host<E>& host, AppWorker& app, const Command& command, const
   chunk->from_socket = port.socket;
   chunk->to_socket = tail.socket;
   chunk->checksum = port.options.has(Option::checksum);
+  chunk->retries = static_cast<std::uint8_t>(port.options.retries);
   chunk->message_length = port.options.has(Option::message_length);
   send(host, host.state_of(*session), *chunk);
 }

@@ -3,6 +3,7 @@
 
 #include <random>
 
+#include "dataplane/sessions/route_sweep.hpp"
 #include "dataplane/sessions/session_table.hpp"
 #include "dataplane/worker/context.hpp"
 
@@ -60,6 +61,7 @@ class HostCore {
   SessionTable<E> table;
   Fifo<Session*> deferred;
   Slab<Held> held;
+  RouteSweep route_sweep;
   std::uint32_t next_dynamic_socket = std::random_device()();
 
  private:

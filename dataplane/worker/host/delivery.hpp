@@ -37,7 +37,7 @@ class HostDelivery : public HostLifecycle<E> {
 
   bool deliver_attention(State& state, std::uint16_t code, Bytes payload) {
     Session& session = session_of(state);
-    return session.app != nullptr && session.app->rx.lend_attention(session, code, payload);
+    return session.app != nullptr && session.grant != 0 && session.app->rx.lend_attention(session, code, payload);
   }
 
   bool deliver_reset(State& state) {

@@ -1,6 +1,7 @@
 // A session's life, from its admission to its end, and what its app hears of that.
 #pragma once
 
+#include "dataplane/sessions/closed_ends.hpp"
 #include "dataplane/worker/host/scheduling.hpp"
 
 namespace triplane {
@@ -79,6 +80,15 @@ class HostLifecycle : public HostScheduling<E> {
     defer(state);
   }
 
+  void remember(State& state, const ClosedEnd& end) {
+    const PeerKey& key = session_of(state).key;
+    closed_ends_.remember(key, context.steering.hash(key), end, now());
+  }
+
+  [[nodiscard]] const ClosedEnd* recall(const PeerKey& key) const {
+    return closed_ends_.recall(key, context.steering.hash(key), now());
+  }
+
   [[gnu::noinline]] void move(State& state, const Address& remote) {
     Session& session = session_of(state);
     table.remove_from_index(session);
@@ -86,6 +96,13 @@ class HostLifecycle : public HostScheduling<E> {
     session.moving = true;
     session.live = false;
     defer(state);
+  }
+
+  void release_key(State& state) { table.remove_from_index(session_of(state)); }
+  [[nodiscard]] bool is_key_taken(State& state) const { return table.by_key(session_of(state).key) != nullptr; }
+  void claim_key(State& state) {
+    if (Session* holder = table.by_key(session_of(state).key)) table.remove_from_index(*holder);
+    std::ignore = table.add_to_index(session_of(state));
   }
 
   void elect(State& state, NodeAddress /*the node is in the key*/) { table.elect(session_of(state)); }
@@ -129,6 +146,8 @@ class HostLifecycle : public HostScheduling<E> {
     if (listener->app->requests >= backlog || listener->app->events.backlogged()) return Drop::backlog_full;
     return std::nullopt;
   }
+
+  ClosedEnds closed_ends_;
 };
 
 }  // namespace triplane

@@ -19,7 +19,13 @@ void set_station(Loop& loop, Network network, const Station& station) {
   for (AppWorker* app : loop.context().apps) app->show_station(network, station);
 }
 
-void forget_routes(Loop& loop, Network network) { loop.context().routes(network).clear(); }
+void forget_routes(Loop& loop, Network network) {
+  loop.context().routes(network).clear();
+  loop.context().rerouting = true;
+  loop.transports().for_each([&]<class E>(Host<E>& host) {
+    if (Host<E>::kNetwork == network) host.route_sweep.request();
+  });
+}
 
 void answer_route(Loop& loop, const RouteMessage& question, const std::optional<Route>& route) {
   if (route) loop.context().routes(question.network).store(question.node, *route, loop.context().now);

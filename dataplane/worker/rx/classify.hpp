@@ -28,6 +28,7 @@ struct Dispatch {
     // Before the delivery, so that the app's answer finds the route.
     if (way_back) context.learn(Layer::kNetwork, datagram.from.node_address(), *way_back);
     const Status status = context.deliver_to_port(Layer::kDatagramProtocol, datagram);
+    if (status == Status::no_port && is_node_socket_by_default(Layer::kNetwork, datagram.to_socket)) return to_node();
     if (status != Status::ok) drop(status == Status::no_port ? Drop::no_listener : Drop::no_room);
   }
 
@@ -42,7 +43,6 @@ struct Dispatch {
   if (link.vlan != context.vlan) return Drop::other_vlan;
   if (link.destination != context.mac && !link.destination.is_group()) return Drop::other_node;
   if (link.source == context.mac) return Drop::own_frame;
-  if (link.source.is_group()) return Drop::bad_source;
   return std::nullopt;
 }
 

@@ -14,6 +14,7 @@ unsigned adopt_sessions(Context& context, Transports& transports);    // migrati
 unsigned receive_frames(Context& context, Transports& transports);    // receive.cpp
 unsigned publish_events(Context& context);                            // publish.cpp
 unsigned fire_timers(Context& context, Transports& transports);       // timers.cpp
+unsigned reroute_sessions(Context& context, Transports& transports);  // reroute.cpp
 unsigned write_output(Transports& transports);                        // output.cpp
 unsigned transmit_frames(Context& context);                           // transmit.cpp
 

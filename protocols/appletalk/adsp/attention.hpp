@@ -8,7 +8,7 @@ namespace triplane::adsp {
 template <EngineHost H>
 void try_attention(H& host, State& state) {
   state.attention_started = Stamp(host.now());
-  host.wake_by(state, host.now() + retry_timeout(state, state.attention_back_off));
+  host.wake_by(state, host.now() + state.sender.timeout(state.attention_back_off));
   owe(host, state, Owed::attention);
 }
 
@@ -50,7 +50,9 @@ template <EngineHost H>
     ++state.attention_receive;
   } else if (host.deliver_attention(state, packet.attention_code(), packet.attention_data())) {
     ++state.attention_receive;
+    state.attention_refused = false;
   } else {
+    state.attention_refused = true;
     return host.drop(Drop::no_room);
   }
   owe(host, state, Owed::attention_ack);

@@ -45,7 +45,7 @@ template <EngineHost H>
     case Kind::forward_reset_ack:
       return on_forward_reset_ack(host, state, packet);
     case Kind::retransmit_advice:
-      return on_retransmit_advice(host, state, packet);
+      return on_gap_reported(host, state, packet);
     default:
       return on_probe(host, state, packet);
   }
@@ -61,15 +61,15 @@ void on_packet(H& host, State& state, const Packet& packet) {
     take_acknowledgment(host, state, packet);
     on_data(host, state, packet);
   } else if (packet.descriptor() == descriptor_of(Kind::ack)) {
-    on_plain_ack(host, state, packet, take_acknowledgment(host, state, packet));
+    if (!take_acknowledgment(host, state, packet)) on_gap_reported(host, state, packet);
   } else {
     on_control(host, state, packet);
   }
-  if (state.close_advised) finish_if_stream_is_whole(host, state);
+  if (state.close_advised) finish_if_stream_has_ended(host, state);
 }
 
 [[nodiscard]] inline Phase phase_of(const State& state) {
-  if (state.stage == Stage::requested) return Phase::requested;
+  if (state.stage == Stage::requested || state.stage == Stage::answered) return Phase::requested;
   if (state.stage == Stage::handed_over) return Phase::closed;
   if (state.closing || state.close_advised) return Phase::closing;
   return state.stage == Stage::open ? Phase::open : Phase::opening;
@@ -91,12 +91,12 @@ void on_packet(H& host, State& state, const Packet& packet) {
           .receive_window = static_cast<std::uint32_t>(offered_window(state)),
           .attention_send_sequence = state.attention_send.value(),
           .attention_receive_sequence = state.attention_receive.value(),
-          .retries = state.back_off,
+          .retries = static_cast<std::uint32_t>(open ? state.sender.back_off() : state.open_tries),
           .retry_limit = state.open_retries,
           .retransmissions = state.retransmissions,
           .duplicates = state.duplicates,
-          .round_trip = state.round_trip.mean(),
-          .retry_timeout = open ? retry_timeout(state, state.back_off) : Duration(state.open_interval),
+          .round_trip = state.sender.round_trip().mean(),
+          .retry_timeout = open ? state.sender.timeout() : Duration(state.open_interval),
           .last_heard = state.last_heard,
           .last_sent = state.last_sent.near(state.last_heard)};
 }

@@ -47,7 +47,8 @@ void flush(H& host, State& state) {
   if (state.owed.more_than_an_ack() && !send_owed_control(host, state)) return host.defer(state);
   if (state.cursor != nullptr && !state.resetting && !send_data(host, state)) return host.defer(state);
   if (state.owed.has(Owed::ack) && !send_control(host, state, descriptor_of(Kind::ack))) return host.defer(state);
-  if (ready_to_close(state)) [[unlikely]] {
+  // After the peer's own advice, what remains to be seen is whether its stream was whole.
+  if (ready_to_close(state) && !state.close_advised) [[unlikely]] {
     if (!send_close_advice(host, state)) return host.defer(state);
     finish(host, state, Status::ok);
   }

@@ -22,11 +22,8 @@ template <EngineHost H>
   state.has_reset = true;
   state.first_unacknowledged = state.send_sequence;
   move_cursor_to_first_unacknowledged(state);
-  state.timing = false;
-  state.rewound = false;
+  state.sender.forget_flight();
   state.resetting = true;
-  state.back_off = 0;
-  state.loss_probe = LossProbe::unused;
   restart_timer(host, state);
   owe(host, state, Owed::forward_reset);
 }
@@ -43,6 +40,9 @@ template <EngineHost H>
   } else {
     host.drop(Drop::outside_window);
   }
+  // Apple's ADSP ignores an acknowledgment with next to no window. The app may not have given back the buffers that the
+  // reset emptied, and then a packet that comes too soon is dropped and asked for again.
+  state.receive_limit = state.receive_sequence + std::max(offered_window(state), kMaxData);
   owe(host, state, Owed::forward_reset_ack);
 }
 
@@ -52,7 +52,7 @@ template <EngineHost H>
     return host.drop(Drop::wrong_state);
   }
   state.resetting = false;
-  state.back_off = 0;
+  state.sender.end_back_off();
   state.owed.remove(Owed::forward_reset);
   restart_timer(host, state);
   host.defer(state);

@@ -35,16 +35,14 @@ void send_request(H& host, State& state) {
 template <EngineHost H>
 void begin_dialog(H& host, State& state, Stage stage) {
   state.stage = stage;
-  state.timing = true;
+  state.timing_open = true;
   send_request(host, state);
 }
 
 template <EngineHost H>
 void become_open(H& host, State& state) {
-  if (state.timing) state.round_trip.sample(state.timer_started.age(host.now()));
-  state.timing = false;
-  state.lossy = state.back_off != 0;
-  state.back_off = 0;
+  if (state.timing_open) state.sender.sample_dialog(state.timer_started.age(host.now()));
+  state.lossy = state.open_tries != 0;
   state.stage = Stage::open;
   state.last_heard = host.now();
   state.owed.remove(Owed::request);
@@ -72,7 +70,18 @@ template <EngineHost H>
 // Once there is a next hop, failing to find a better one changes nothing: the timers decide when to give up.
 template <EngineHost H>
 [[gnu::cold]] void on_route(H& host, State& state, const std::optional<Route>& route) {
-  if (route) state.envelope.set_next_hop(route->next_hop);
+  const Station& us = host.station();
+  // A connection is tied to its addresses, and the one that we left may be another node's now.
+  if (us.address != state.envelope.local_node()) return finish(host, state, Status::network_down);
+  state.envelope.set_local_mac(us.mac);
+  if (route && route->next_hop != state.envelope.next_hop()) {
+    state.envelope.set_next_hop(route->next_hop);
+    // What went unanswered by the old way need not wait for a timer that has backed off.
+    if (state.stage == Stage::open && state.sender.back_off() != 0 && outstanding(state) != 0) {
+      state.sender.forget_flight();
+      rewind(host, state);
+    }
+  }
   if (state.stage != Stage::resolving) return;
   if (!route) return finish(host, state, Status::unreachable);
   if (state.after_route != Stage::open) return begin_dialog(host, state, state.after_route);
@@ -83,14 +92,26 @@ template <EngineHost H>
 template <EngineHost H>
 [[gnu::cold]] void accept(H& host, State& state, const Options& options) {
   configure(host, state, options);
-  begin_dialog(host, state, Stage::answering);
+  state.bytes_per_buffer = kMaxData;
+  if (!state.acknowledged) return begin_dialog(host, state, Stage::answering);
+  become_open(host, state);
+  owe(host, state, Owed::ack);
+}
+
+// The caller's retries would run out while a busy app keeps it waiting. A closed window holds it for any time.
+template <EngineHost H>
+void answer_for_app(H& host, State& state) {
+  state.stage = Stage::answered;
+  state.bytes_per_buffer = 0;
+  owe(host, state, Owed::request);
 }
 
 template <EngineHost H>
 [[gnu::cold]] void refuse(H& host, State& state, Refusal how) {
-  if (how == Refusal::deny) return give_up(host, state, Status::refused);
+  if (how == Refusal::deny || state.stage == Stage::answered) return give_up(host, state, Status::refused);
   state.stage = Stage::handed_over;
   host.closed(state, Status::ok);
+  host.wake_by(state, state.last_heard + kRequestLifetime);
 }
 
 template <EngineHost H>
@@ -103,6 +124,7 @@ void deny(H& host, const Packet& packet, Drop reason) {
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_stray(H& host, const Packet& packet) {
+  if (!is_open_dialog(packet.kind)) answer_after_close(host, packet);
   if (packet.kind != Kind::request) return deny(host, packet, Drop::no_session);
   if (packet.parameters().version != kVersion) return deny(host, packet, Drop::malformed);
   const auto admitted =
@@ -119,7 +141,7 @@ template <EngineHost H>
   state.last_heard = host.now();
   state.last_sent = state.timer_started = Stamp(host.now());
   establish(state, packet);
-  host.wake_by(state, host.now() + kRequestLifetime);
+  host.wake_by(state, host.now() + kAcceptPatience);
 }
 
 template <EngineHost H>
@@ -153,24 +175,92 @@ template <EngineHost H>
 void on_open_while_answering(H& host, State& state, const Packet& packet) {
   if (packet.kind == Kind::denial) return finish(host, state, Status::refused);
   if (packet.kind == Kind::request) {
-    state.timing = false;
+    state.timing_open = false;
     return send_request(host, state);
   }
   if (packet.kind == Kind::request_and_ack) state.owed.add(Owed::open_ack);
   become_open(host, state);
 }
 
+[[nodiscard]] inline Duration liveness_interval(const State& state) {
+  return longer(2 * state.sender.round_trip().mean(), kLeastLivenessInterval);
+}
+
+// The count goes one past the probes, once the last has had its time.
+template <EngineHost H>
+void probe_for_liveness(H& host, State& state) {
+  if (state.liveness_probes++ == kLivenessProbes) return;
+  owe(host, state, Owed::probe);
+  host.wake_by(state, host.now() + liveness_interval(state));
+}
+
+// A socket pair has one connection. A request for another is a stale copy, or else the peer has restarted or closed
+// unheard. Probes tell which, and only a caller that is really there asks a second time.
+template <EngineHost H>
+void on_new_request_while_open(H& host, State& state, const Packet& packet) {
+  if (state.close_advised || state.liveness_probes > kLivenessProbes) {
+    finish(host, state, Status::peer_aborted);
+    return on_stray(host, packet);
+  }
+  host.drop(Drop::wrong_state);
+  if (state.liveness_probes == 0) probe_for_liveness(host, state);
+}
+
+// Whether a request with the peer's own ConnID shows an end that has passed nothing yet, like ours. If it does not, its
+// sender may have restarted, and an answer would join its new stream to the old one.
+[[nodiscard]] inline bool is_in_step(const State& state, const Packet& packet) {
+  return packet.first_byte() == state.receive_sequence && packet.next_receive() == state.first_unacknowledged &&
+         packet.parameters().attention_receive == state.attention_send && state.attention_receive == Sequence(0) &&
+         !state.close_advised;
+}
+
 // A request from an end that has sent no data means that our acknowledgment was lost, and all that we sent after it.
 template <EngineHost H>
 void on_open_while_open(H& host, State& state, const Packet& packet) {
   if (packet.kind == Kind::denial) return host.drop(Drop::wrong_state);
+  if (packet.kind == Kind::request && !is_in_step(state, packet)) return on_new_request_while_open(host, state, packet);
   note_heard(host, state);
   if (packet.wants_ack()) owe(host, state, Owed::ack);
   if (!asks_to_open(packet.kind) || packet.first_byte() != state.receive_sequence) return host.drop(Drop::duplicate);
-  owe(host, state, Owed::open_ack);
+  // It may have restarted since it sent anything that waits here behind a gap.
+  forget_early_data(host, state);
+  // A caller that asks without an acknowledgment has not had our request either.
+  owe(host, state, packet.kind == Kind::request ? Owed::request : Owed::open_ack);
   if (in_flight(state) == 0) return;
-  state.back_off = 0;
+  state.sender.forget_flight();
   rewind(host, state);
+}
+
+// Of two requests from one socket, one is stale. The one that we answered keeps its place until it has had time to
+// reply, unless it is known to belong to a connection that has ended.
+template <EngineHost H>
+[[nodiscard]] bool may_replace_request(H& host, const State& state, const Packet& packet) {
+  if (packet.kind == Kind::request_and_ack) return true;  // It names our ConnID, so it is not stale.
+  if (closed_end_of(host, packet, packet.source_id()) != nullptr) return false;
+  return state.stage == Stage::requested || state.stage == Stage::answered || state.open_tries > 0 ||
+         closed_end_of(host, packet, state.remote_id) != nullptr;
+}
+
+// A packet of the dialog from the peer's socket, but with another ConnID.
+template <EngineHost H>
+void on_open_from_another_end(H& host, State& state, const Packet& packet) {
+  if (state.stage == Stage::open) {
+    if (packet.kind == Kind::request) return on_new_request_while_open(host, state, packet);
+    return deny(host, packet, Drop::wrong_state);
+  }
+  if (!asks_to_open(packet.kind)) return host.drop(Drop::wrong_state);
+  if (state.stage == Stage::handed_over) {
+    host.destroy(state);
+    return on_stray(host, packet);
+  }
+  if (!may_replace_request(host, state, packet)) return host.drop(Drop::wrong_state);
+  // Nothing has passed yet and the address is the same, so the app need not know.
+  establish(state, packet);
+  state.last_heard = host.now();
+  state.open_tries = 0;
+  state.acknowledged = false;
+  if (state.stage == Stage::answered) owe(host, state, Owed::request);
+  if (state.stage == Stage::answering) on_open_while_answering(host, state, packet);
 }
 
 template <EngineHost H>
@@ -178,22 +268,26 @@ template <EngineHost H>
   if (state.stage == Stage::resolving) return host.drop(Drop::wrong_state);
   if (state.stage == Stage::calling) return on_open_while_calling(host, state, packet);
   if (packet.kind != Kind::denial) {
-    if (packet.source_id() != state.remote_id) {
-      // One connection for a socket pair. A request that was handed over makes way, for the caller's next try.
-      if (state.stage != Stage::handed_over) return deny(host, packet, Drop::wrong_state);
-      host.drop(Drop::wrong_state);
-      return host.destroy(state);
-    }
     if (packet.parameters().version != kVersion) return deny(host, packet, Drop::malformed);
+    if (packet.source_id() != state.remote_id) return on_open_from_another_end(host, state, packet);
   }
   if (state.stage == Stage::answering) return on_open_while_answering(host, state, packet);
   if (state.stage == Stage::open) return on_open_while_open(host, state, packet);
-  host.drop(Drop::duplicate);
+  if (state.stage == Stage::answered && packet.kind == Kind::denial) return finish(host, state, Status::refused);
+  note_heard(host, state);
+  if (state.stage != Stage::answered) return host.drop(Drop::duplicate);
+  state.acknowledged = packet.kind != Kind::request;
+  if (asks_to_open(packet.kind)) owe(host, state, state.acknowledged ? Owed::open_ack : Owed::request);
 }
 
 // Until our request is acknowledged, the peer's packets are discarded, but for the news that it has gone.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_packet_before_open(H& host, State& state, const Packet& packet) {
+  if (state.stage == Stage::answered && packet.kind != Kind::close_advice) {
+    note_heard(host, state);
+    state.acknowledged = true;
+    if (packet.wants_ack() && packet.kind != Kind::attention) owe(host, state, Owed::ack);
+  }
   if (packet.kind != Kind::close_advice || state.stage == Stage::resolving) return host.drop(Drop::wrong_state);
   finish(host, state, packet.first_byte() == state.receive_sequence ? Status::peer_closed : Status::peer_aborted);
 }

@@ -136,10 +136,12 @@ class Envelope {
   }
 
   [[nodiscard]] Endpoint remote() const { return ddp().to; }
+  [[nodiscard]] NodeAddress local_node() const { return ddp().from.node_address(); }
   [[nodiscard]] std::uint8_t local_socket() const { return ddp().from.socket; }
   [[nodiscard]] std::uint16_t local_id() const { return load16(&bytes_[appletalk::kDdpDataOffset]); }
   [[nodiscard]] Mac next_hop() const { return {load48_of_64(bytes_.data())}; }
   void set_next_hop(Mac mac) { store48(bytes_.data(), mac.value); }
+  void set_local_mac(Mac mac) { store48(bytes_.data() + 6, mac.value); }
 
   // Writes everything before the ADSP data.
   void write(std::uint8_t* frame, const Header& header) const {

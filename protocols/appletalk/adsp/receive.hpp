@@ -56,9 +56,8 @@ template <EngineHost H>
     state.starved = true;
     return;
   }
-  const Duration round_trip = state.round_trip.known() ? state.round_trip.timeout() : kUnmeasuredTimeout;
-  const bool due = !state.advised || beyond <= state.latest_early ||
-                   state.advised_at.age(host.now()) > std::max(round_trip, kLeastLossProbeDelay);
+  const bool due =
+      !state.advised || beyond <= state.latest_early || state.advised_at.age(host.now()) > state.sender.timeout(0);
   state.latest_early = beyond;
   if (!due) return;
   state.lossy = true;

@@ -22,6 +22,22 @@ inline void move_cursor_to_first_unacknowledged(State& state) {
   Chunk* first = state.queue.front();
   set_cursor(state, first, first != nullptr ? first->acknowledged : 0);
   state.transmit_next = state.first_unacknowledged;
+  state.flight = 0;
+}
+
+// Packets are cut afresh each time, so how many those that are skipped took is reckoned from their bytes and ends.
+[[gnu::cold]] inline void move_cursor_to_newest(State& state) {
+  std::int32_t left = state.send_sequence - state.transmit_next;
+  const std::int32_t full_packets = (left + kMaxData - 1) / kMaxData;
+  std::int32_t ends = 0;
+  while (left > 0 && left >= numbers_from(*state.cursor, state.cursor_offset)) {
+    left -= numbers_from(*state.cursor, state.cursor_offset);
+    ends += state.cursor->end_of_message ? 1 : 0;
+    set_cursor(state, state.cursor->next, 0);
+  }
+  state.cursor_offset = static_cast<std::uint16_t>(state.cursor_offset + left);
+  state.transmit_next = state.send_sequence;
+  state.flight = static_cast<std::uint16_t>(state.flight + std::max(full_packets, ends));
 }
 
 template <EngineHost H>
@@ -38,7 +54,7 @@ void queue_data(H& host, State& state, Chunk& chunk) {
 
 // How many sequence numbers the next packet may take: 0 when it must wait.
 [[nodiscard]] inline std::int32_t sendable(const State& state) {
-  if (state.cursor == nullptr || in_flight(state) >= state.flight_limit) return 0;
+  if (state.cursor == nullptr || state.flight >= state.sender.window()) return 0;
   const std::int32_t usable = state.send_limit - state.transmit_next;
   if (usable >= kMaxData) return usable;
   // Filling the last sliver of a wide window would cut the stream into ever smaller packets.
@@ -78,35 +94,30 @@ bool send_data(H& host, State& state) {
     const Sequence first = state.transmit_next;
     Gathered packet = gather(state, frame + Envelope::kDataOffset, usable);
     state.transmit_next += packet.size + (packet.end_of_message ? 1 : 0);
+    ++state.flight;
     usable = sendable(state);
 
     // Apple's ADSP acknowledges only when it is asked to.
-    const bool last = usable == 0 || count == kFramesPerFlush;
+    const bool asks = usable == 0 || count == kFramesPerFlush || state.sender.asks_for_ack(state.flight);
     if (first != state.send_sequence) [[unlikely]] {
       ++state.retransmissions;
       host.count(Counter::retransmissions);
-    } else if (last && !state.timing) {
-      state.timing = true;
-      state.timed_at = Stamp(host.now());
-      state.timed_sequence = state.transmit_next;
+    } else if (asks) {
+      state.sender.on_first_transmission(in_flight(state), host.now());
     }
     state.send_sequence = std::max(state.send_sequence, state.transmit_next);
     const auto descriptor =
-        static_cast<std::uint8_t>((last ? kAckRequest : 0) | (packet.end_of_message ? kEndOfMessage : 0));
+        static_cast<std::uint8_t>((asks ? kAckRequest : 0) | (packet.end_of_message ? kEndOfMessage : 0));
     transmit(host, state, frame, frame + Envelope::kDataOffset + packet.size,
              stream_header(host, state, first, descriptor));
   }
   return true;
 }
 
-inline void widen_flight(State& state, std::int32_t acknowledged) {
-  std::int32_t growth = acknowledged;
-  if (state.flight_limit >= state.flight_threshold) {
-    const std::int32_t credit = state.flight_credit + acknowledged;
-    growth = credit >= state.flight_limit ? kMaxData : 0;
-    state.flight_credit = static_cast<std::uint16_t>(growth != 0 ? 0 : credit);
-  }
-  state.flight_limit = static_cast<std::uint16_t>(std::min(state.flight_limit + growth, kMaxWindow));
+// The packets in so many of the oldest numbers. No record is kept of where each ends, so they count as of one size.
+[[nodiscard]] inline std::int32_t packets_in(const State& state, std::int32_t numbers) {
+  if (numbers >= in_flight(state)) return state.flight;
+  return std::min((state.flight * numbers + in_flight(state) / 2) / in_flight(state), state.flight - 1);
 }
 
 template <EngineHost H>
@@ -126,19 +137,12 @@ void complete_acknowledged(H& host, State& state, std::int32_t count) {
 template <EngineHost H>
 void advance(H& host, State& state, Sequence next) {
   const std::int32_t count = next - state.first_unacknowledged;
+  const Progress progress{count, packets_in(state, count), state.flight, count > in_flight(state)};
   state.first_unacknowledged = next;
+  state.flight = static_cast<std::uint16_t>(state.flight - progress.packets);
   complete_acknowledged(host, state, count);
-  if (state.transmit_next < next) move_cursor_to_first_unacknowledged(state);
-  // Karn's rule: a timer that has backed off stays so until a packet that was sent once is measured.
-  if (state.timing && next >= state.timed_sequence) {
-    state.round_trip.sample(state.timed_at.age(host.now()));
-    state.timing = false;
-    state.back_off = 0;
-  }
-  if (state.recovering && next > state.recovery_end) state.recovering = false;
-  state.rewound = false;
-  state.loss_probe = LossProbe::unused;
-  if (state.flight_limit < kMaxWindow) widen_flight(state, count);
+  if (progress.passes_cursor) move_cursor_to_first_unacknowledged(state);
+  if (state.sender.on_progress(progress, host.now()) == Resume::at_newest) move_cursor_to_newest(state);
   if (!state.queue.empty()) restart_timer(host, state);
 }
 
@@ -154,8 +158,7 @@ template <EngineHost H>
     const bool was_closed = state.send_limit <= state.first_unacknowledged;
     state.send_limit = limit;
     if (was_closed && !state.queue.empty()) [[unlikely]] {
-      state.back_off = 0;
-      state.loss_probe = LossProbe::unused;
+      state.sender.end_back_off();
       restart_timer(host, state);
     }
   }
@@ -165,52 +168,24 @@ template <EngineHost H>
   return true;
 }
 
-// Goes back to the oldest byte that is not acknowledged. All after it goes again too, since a peer need not keep it.
+// Goes back to the oldest byte that is not acknowledged.
 template <EngineHost H>
 void rewind(H& host, State& state) {
   move_cursor_to_first_unacknowledged(state);
-  state.timing = false;
-  state.rewound = true;
-  state.recovering = true;
-  state.recovery_end = state.send_sequence;
+  state.lossy = true;
   restart_timer(host, state);
   host.defer(state);
 }
 
-// Halves the rate, once for all the losses of one flight, and sends again.
+// Retransmit Advice, or an ack that moves nothing, which answers a packet beyond a gap.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void recover(H& host, State& state) {
-  if (!state.recovering || state.first_unacknowledged == state.recovery_end) {
-    const std::int32_t flight =
-        std::min<std::int32_t>(state.flight_limit, state.send_limit - state.first_unacknowledged);
-    state.flight_threshold = static_cast<std::uint16_t>(std::max<std::int32_t>(flight / 2, kLeastFlightAfterLoss));
-    state.flight_limit = std::min(state.flight_limit, state.flight_threshold);
-  }
-  state.lossy = true;
-  rewind(host, state);
-}
-
-template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_retransmit_advice(H& host, State& state, const Packet& packet) {
-  if (packet.next_receive() != state.first_unacknowledged || in_flight(state) == 0) return;
-  // Advice that left the peer before our last retransmission could reach it is about the same loss.
-  if (state.rewound && state.timer_started.age(host.now()) < state.round_trip.mean() / 2) return;
-  state.back_off = 0;
-  state.loss_probe = LossProbe::unused;
-  recover(host, state);
-}
-
-// An ack that moves nothing answers a packet beyond a gap. During recovery it may only answer a duplicate of ours, so
-// then it counts only as the answer to a probe.
-template <EngineHost H>
-void on_plain_ack(H& host, State& state, const Packet& packet, bool news) {
-  if (in_flight(state) == 0 || packet.next_receive() != state.first_unacknowledged) return;
-  if (state.loss_probe == LossProbe::sent) {
-    state.loss_probe = LossProbe::spent;
-    recover(host, state);
-  } else if (!news && !state.recovering) {
-    recover(host, state);
-  }
+[[gnu::cold, gnu::noinline]] void on_gap_reported(H& host, State& state, const Packet& packet) {
+  if (packet.next_receive() != state.first_unacknowledged) return;
+  // A peer that had no buffer advises when it has one again, which may be long after the timer has backed off.
+  const bool overdue = packet.kind == Kind::retransmit_advice && state.sender.back_off() != 0 &&
+                       state.timer_started.age(host.now()) > state.sender.timeout(0);
+  const bool lost = state.sender.on_gap(Gap::reported, outstanding(state), state.flight);
+  if (lost || (overdue && outstanding(state) != 0)) rewind(host, state);
 }
 
 }  // namespace triplane::adsp

@@ -5,53 +5,33 @@
 #include <cstddef>
 
 #include "protocols/appletalk/adsp/packet.hpp"
-#include "protocols/common/round_trip.hpp"
+#include "protocols/common/congestion/sender.hpp"
 
 namespace triplane::adsp {
 
 inline constexpr std::uint8_t kDefaultOpenRetries = 10;
 inline constexpr Millis kDefaultOpenInterval = 1s;
-// How long a request waits for the app, and how long its repeats are swallowed once another end answers it.
+// How long a request is kept after its last repeat, once it has been handed to another end.
 inline constexpr Duration kRequestLifetime = 30s;
+
+// How long a request waits for the app before it is answered anyway: half of what Apple's callers wait.
+inline constexpr Duration kAcceptPatience = 5s;
 
 inline constexpr Duration kProbeInterval = 30s;
 inline constexpr std::uint8_t kProbesBeforeGivingUp = 3;
+// An open connection whose peer ignores this many probes, this far apart at least, makes way for a new request.
+inline constexpr std::uint8_t kLivenessProbes = 3;
+inline constexpr Duration kLeastLivenessInterval = 200ms;
 // How long early data, or an early Close Advice, waits for what should have come before it.
 inline constexpr Duration kGapLifetime = 2s;
 
-inline constexpr Duration kUnmeasuredTimeout = 1s;
-inline constexpr Duration kLeastTimeout = 10ms;
-inline constexpr Duration kLeastLossProbeDelay = 1ms;
-// Back-off stops here, so that a lossy path gets some thirty tries within the connection timer's two minutes.
-inline constexpr Duration kBackOffCeiling = 4s;
-inline constexpr std::uint8_t kMaxBackOff = 12;
-
-inline constexpr std::uint16_t kInitialFlight = 16 * kMaxData;
-// While the peer still reports its gaps, a smaller flight would only leave too few packets to show the next one.
-inline constexpr std::uint16_t kLeastFlightAfterLoss = 8 * kMaxData;
-inline constexpr std::uint16_t kFlightAfterTimeout = 2 * kMaxData;
-
-// A moment within the last half hour, in half the room of an Instant.
-class Stamp {
- public:
-  Stamp() = default;
-  explicit Stamp(Instant at) : ticks_(static_cast<std::uint32_t>(at.time_since_epoch().count())) {}
-
-  // Never negative, though a session may move to a worker that read the clock a little earlier.
-  [[nodiscard]] Duration age(Instant now) const { return longer(now - near(now), {}); }
-  // The moment itself, given any other within half an hour of it.
-  [[nodiscard]] Instant near(Instant other) const {
-    return other + Duration(static_cast<std::int32_t>(ticks_ - Stamp(other).ticks_));
-  }
-
- private:
-  std::uint32_t ticks_ = 0;
-};
+inline constexpr std::uint8_t kMaxAttentionBackOff = 12;
 
 enum class Stage : std::uint8_t {
   resolving,    // Waiting for a route. `after_route` is what follows.
   calling,      // Our request is out, and nothing is known of the other end.
   requested,    // The peer's request waits for the app.
+  answered,     // It has waited so long that we have answered, with a closed window.
   handed_over,  // Another end answers the request; this one only swallows its repeats.
   answering,    // Established, but our own request is not acknowledged yet.
   open,
@@ -83,14 +63,10 @@ class OwedSet {
   std::uint16_t bits_ = 0;
 };
 
-// The one probe that asks after a silent flight, long before the retransmit timer would.
-enum class LossProbe : std::uint8_t { unused, sent, spent };
-
 struct State {
   Envelope envelope;
   Stage stage = Stage::resolving;
-  std::uint8_t back_off = 0;  // Doublings of the retransmit timer. While opening, the retries made.
-  LossProbe loss_probe = LossProbe::unused;
+  std::uint8_t open_tries = 0;  // Requests that were sent again.
 
   ChunkQueue queue;
   Chunk* cursor = nullptr;  // The chunk that holds `transmit_next`; null once all is sent.
@@ -104,84 +80,71 @@ struct State {
   Sequence receive_sequence;      // RecvSeq
   Sequence receive_limit;         // RecvSeq + RecvWdw, which never goes back.
 
-  RoundTrip round_trip;
+  Sender sender;
   Stamp timer_started;  // The open timer, and then the one for data, a closed window or a forward reset.
-  Stamp timed_at;
-  Sequence timed_sequence;
   Stamp last_sent;
 
   std::uint16_t remote_id = 0;
   std::uint16_t cursor_offset = 0;
-  std::uint16_t flight_limit = kInitialFlight;  // The congestion window.
-  std::uint16_t flight_threshold = kMaxWindow;  // Below it, the limit doubles each round trip.
-  std::uint16_t bytes_per_buffer = kMaxData;    // The window that one free buffer is worth.
+  std::uint16_t flight = 0;                   // Packets from `first_unacknowledged` to `transmit_next`.
+  std::uint16_t bytes_per_buffer = kMaxData;  // The window that one free buffer is worth.
   OwedSet owed;
-  std::uint8_t idle_probes = 0;  // Both count since the peer was last heard.
+  std::uint8_t idle_probes : 4 = 0;      // All three count since the peer was last heard.
+  std::uint8_t liveness_probes : 4 = 0;  // Sent because another end asked for this socket pair.
   std::uint8_t silent_tries = 0;
 
   bool checksum : 1 = false;
-  bool timing : 1 = false;      // `timed_sequence` was sent once, at `timed_at`.
-  bool lossy : 1 = false;       // A packet has gone missing, one way or the other.
-  bool recovering : 1 = false;  // Nothing beyond `recovery_end` is acknowledged yet.
-  bool rewound : 1 = false;     // We went back to `first_unacknowledged`, and it has not moved since.
-  bool advised : 1 = false;     // The peer was told of the gap at `receive_sequence`.
-  bool starved : 1 = false;     // Data within the window was dropped for want of a buffer.
-  bool resetting : 1 = false;   // Our forward reset is not acknowledged yet.
+  bool timing_open : 1 = false;  // Our request has been sent only once.
+  bool lossy : 1 = false;        // A packet has gone missing, one way or the other.
+  bool advised : 1 = false;      // The peer was told of the gap at `receive_sequence`.
+  bool starved : 1 = false;      // Data within the window was dropped for want of a buffer.
+  bool resetting : 1 = false;    // Our forward reset is not acknowledged yet.
   bool has_reset : 1 = false;
+  bool acknowledged : 1 = false;  // The peer has acknowledged the request that we sent for the app.
   bool closing : 1 = false;
   bool close_advised : 1 = false;  // The peer's stream ends at `close_sequence`.
+  bool abort_advised : 1 = false;
   bool attention_sent : 1 = false;
+  bool attention_refused : 1 = false;  // The app had no room for the peer's next attention message.
 
   // Neither a data packet in sequence nor a timely ack touches what follows.
   ChunkQueue attentions;
   Sequence attention_send;     // AttnSendSeq
   Sequence attention_receive;  // AttnRecvSeq
   Stamp attention_started;
-  Sequence recovery_end;
   Stamp advised_at;
   Sequence latest_early;
   Sequence close_sequence;
   std::uint32_t retransmissions = 0;
   std::uint32_t duplicates = 0;
   Endpoint filter;
-  std::uint16_t flight_credit = 0;
   std::chrono::duration<std::uint16_t, std::milli> open_interval{kDefaultOpenInterval};
   std::uint8_t open_retries = kDefaultOpenRetries;
-  std::uint8_t attention_back_off = 0;
-  Stage after_route = Stage::calling;
+  std::uint8_t attention_back_off : 4 = 0;
+  Stage after_route : 4 = Stage::calling;
 };
-static_assert(offsetof(State, attentions) == 144 && sizeof(State) <= kMaxStateSize);
+static_assert(offsetof(State, attentions) <= 152 && sizeof(State) <= kMaxStateSize);
 
 [[nodiscard]] inline std::int32_t in_flight(const State& state) {
   return state.transmit_next - state.first_unacknowledged;
 }
 
+[[nodiscard]] inline std::int32_t outstanding(const State& state) {
+  return state.send_sequence - state.first_unacknowledged;
+}
+
+// Whether the peer has been told of this end.
+[[nodiscard]] inline bool is_established(const State& state) {
+  return state.stage == Stage::answered || state.stage == Stage::answering || state.stage == Stage::open;
+}
+
 // Whether the retransmit timer runs.
 [[nodiscard]] inline bool awaits_peer(const State& state) { return !state.queue.empty() || state.resetting; }
-
-[[nodiscard]] inline Duration retry_timeout(const State& state, std::uint8_t back_off) {
-  Duration base = state.round_trip.known() ? longer(state.round_trip.timeout(), kLeastTimeout) : kUnmeasuredTimeout;
-  if (back_off == 0) return base;
-  return shorter(base * (1 << back_off), longer(kBackOffCeiling, 2 * base));
-}
-
-// A probe is small, and harmless if the peer is merely slow, so it needs no generous floor.
-[[nodiscard]] inline bool may_probe_for_loss(const State& state) {
-  return state.lossy && state.loss_probe == LossProbe::unused && state.back_off == 0 && state.round_trip.known() &&
-         !state.resetting;
-}
-
-[[nodiscard]] inline Duration timer_interval(const State& state) {
-  if (may_probe_for_loss(state)) [[unlikely]] {
-    return shorter(longer(2 * state.round_trip.mean(), kLeastLossProbeDelay), retry_timeout(state, 0));
-  }
-  return retry_timeout(state, state.back_off);
-}
 
 template <EngineHost H>
 void restart_timer(H& host, State& state) {
   state.timer_started = Stamp(host.now());
-  host.wake_by(state, host.now() + timer_interval(state));
+  host.wake_by(state, host.now() + state.sender.timeout());
 }
 
 // Any packet from the peer restarts the connection timer.
@@ -189,6 +152,7 @@ template <EngineHost H>
 void note_heard(H& host, State& state) {
   state.last_heard = host.now();
   state.idle_probes = 0;
+  state.liveness_probes = 0;
   state.silent_tries = 0;
 }
 

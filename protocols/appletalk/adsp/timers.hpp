@@ -29,16 +29,10 @@ void note_silent_try(H& host, State& state) {
 }
 
 template <EngineHost H>
-void note_retry(H& host, State& state, std::uint8_t& back_off) {
-  if (back_off < kMaxBackOff) ++back_off;
-  note_silent_try(host, state);
-}
-
-template <EngineHost H>
 void on_open_timer(H& host, State& state) {
-  if (state.back_off >= state.open_retries) return finish(host, state, Status::timed_out);
-  ++state.back_off;
-  state.timing = false;
+  if (state.open_tries >= state.open_retries) return finish(host, state, Status::timed_out);
+  ++state.open_tries;
+  state.timing_open = false;
   ++state.retransmissions;
   host.count(Counter::retransmissions);
   // An end that answers knows the way from the request, and a flood of requests must not become one of AARP.
@@ -48,18 +42,9 @@ void on_open_timer(H& host, State& state) {
 
 template <EngineHost H>
 void on_retransmit_timer(H& host, State& state) {
-  if (may_probe_for_loss(state)) {
-    state.loss_probe = LossProbe::sent;
-    owe(host, state, Owed::probe);
-    return restart_timer(host, state);
-  }
-  note_retry(host, state, state.back_off);
-  state.loss_probe = LossProbe::spent;
-  if (in_flight(state) > 0) {
-    recover(host, state);
-    state.flight_limit = kFlightAfterTimeout;
-    return;
-  }
+  note_silent_try(host, state);
+  state.sender.on_timeout(outstanding(state), state.flight);
+  if (outstanding(state) != 0) return rewind(host, state);
   // With nothing in flight, either our forward reset is unanswered or the peer's window is closed.
   if (state.resetting) {
     ++state.retransmissions;
@@ -71,7 +56,8 @@ void on_retransmit_timer(H& host, State& state) {
 
 template <EngineHost H>
 void on_attention_timer(H& host, State& state) {
-  note_retry(host, state, state.attention_back_off);
+  if (state.attention_back_off < kMaxAttentionBackOff) ++state.attention_back_off;
+  note_silent_try(host, state);
   ++state.retransmissions;
   host.count(Counter::retransmissions);
   try_attention(host, state);
@@ -88,11 +74,15 @@ void on_timer_while_open(H& host, State& state) {
     owe(host, state, Owed::probe);
     host.wake_by(state, state.last_heard + kProbeInterval * (state.idle_probes + 1));
   }
-  if (awaits_peer(state) && has_run(host, state, state.timer_started, timer_interval(state))) {
+  if (0 < state.liveness_probes && state.liveness_probes <= kLivenessProbes &&
+      has_run(host, state, state.last_sent, liveness_interval(state))) {
+    probe_for_liveness(host, state);
+  }
+  if (awaits_peer(state) && has_run(host, state, state.timer_started, state.sender.timeout())) {
     on_retransmit_timer(host, state);
   }
   if (!state.attentions.empty() &&
-      has_run(host, state, state.attention_started, retry_timeout(state, state.attention_back_off))) {
+      has_run(host, state, state.attention_started, state.sender.timeout(state.attention_back_off))) {
     on_attention_timer(host, state);
   }
   if (state.early != nullptr && has_run(host, state, state.advised_at, kGapLifetime)) forget_early_data(host, state);
@@ -104,8 +94,13 @@ void on_timer(H& host, State& state) {
     case Stage::resolving:
       return;
     case Stage::requested:
+      if (!has_run(host, state, state.timer_started, kAcceptPatience)) return;
+      answer_for_app(host, state);
+      [[fallthrough]];
+    case Stage::answered:
+      return on_timer_while_open(host, state);
     case Stage::handed_over:
-      if (has_run(host, state, state.timer_started, kRequestLifetime)) give_up(host, state, Status::timed_out);
+      if (is_due(host, state, state.last_heard + kRequestLifetime)) give_up(host, state, Status::timed_out);
       return;
     case Stage::calling:
     case Stage::answering:

@@ -24,7 +24,7 @@ void Echo::send(RequestId request, NodeAddress node, std::size_t size) {
   for (std::size_t i = 1; i < data.size(); ++i) data[i] = static_cast<std::uint8_t>(serial_ >> (i - 1) % 4 * 8);
   delivery_.send(Endpoint::of(node, kEchoSocket), kEchoSocket, DdpType::aep, data);
   data[0] = kEchoReply;
-  waiting_[request] = {node, std::move(data)};
+  waiting_[request] = std::move(data);
 }
 
 void Echo::receive(const DdpPacket& packet) {
@@ -36,11 +36,9 @@ void Echo::receive(const DdpPacket& packet) {
     return host_.transmit(cable_.frame(packet.via, packet.from, kEchoSocket, DdpType::aep, reply));
   }
   if (packet.data[0] != kEchoReply) return host_.drop(Drop::malformed);
-  const auto found = std::ranges::find_if(waiting_, [&](const auto& entry) {
-    const auto& [node, reply] = entry.second;
-    return (node == packet.from.node_address() || node.node == kBroadcastNode) &&
-           std::ranges::equal(reply, packet.data);
-  });
+  // A router answers from the port that is nearest to us, so the data alone finds the request.
+  const auto found =
+      std::ranges::find_if(waiting_, [&](const auto& entry) { return std::ranges::equal(entry.second, packet.data); });
   if (found == waiting_.end()) return host_.drop(Drop::no_session);
   host_.finished(waiting_.extract(found).key(), Status::ok);
 }

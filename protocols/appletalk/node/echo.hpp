@@ -17,15 +17,10 @@ class Echo {
   void receive(const DdpPacket& packet);
 
  private:
-  struct Expected {
-    NodeAddress node;
-    std::vector<std::uint8_t> reply;
-  };
-
   NodeHost& host_;
   const Cable& cable_;
   Delivery& delivery_;
-  std::map<RequestId, Expected> waiting_;
+  std::map<RequestId, std::vector<std::uint8_t>> waiting_;  // With the reply that each expects.
   std::uint32_t serial_ = 0;
   RateLimit replies_{1000, 200};
 };

@@ -14,6 +14,8 @@ constexpr Duration kProbeSpacing = 200ms;
 constexpr int kNetInfoTries = 3;
 constexpr Duration kNetInfoSpacing = 1s;
 constexpr Duration kRouterLifetime = 50s;
+// A router that has missed a broadcast may have restarted, with other zones.
+constexpr Duration kRouterAbsence = 15s;
 constexpr std::uint32_t kLastNodeNumber = 253;
 
 }  // namespace
@@ -62,7 +64,9 @@ void Joining::rejoin(Mac mac, std::uint16_t mtu) {
 }
 
 NodeAddress Joining::random_address() {
-  const NetworkRange range = joined_ ? cable_.range.value_or(kStartupRange) : kStartupRange;
+  // Any network of the startup range is legal, but some LocalTalk bridges reach only its first.
+  constexpr NetworkRange kFirstOfStartup{kStartupRange.first, kStartupRange.first};
+  const NetworkRange range = cable_.range.value_or(kFirstOfStartup);
   const std::uint32_t network = range.first + host_.random() % (range.last - range.first + 1U);
   return {network, 1 + host_.random() % kLastNodeNumber};
 }
@@ -80,7 +84,8 @@ void Joining::probe() {
 
 void Joining::ask() {
   if (tries_ > 0) went_unanswered_ = true;
-  if (tries_++ == kNetInfoTries) return begin(Step::resting);
+  // Some routers ignore a question from outside their range, which their broadcasts give.
+  if (tries_++ == kNetInfoTries) return move_into_range();
   due_ = host_.now() + kNetInfoSpacing;
   host_.transmit(cable_.frame(kBroadcastGroup, {0, kBroadcastNode, kZipSocket}, kZipSocket, DdpType::zip,
                               net_info_request(wanted_zone_)));
@@ -108,8 +113,11 @@ void Joining::receive_net_info(const DdpPacket& packet) {
   if (info->group != kBroadcastGroup) groups.push_back(info->group);
   host_.set_groups(groups);
   hear_router(packet);
-  if (info->range.contains(cable_.us.address.network)) return begin(Step::resting);
+  move_into_range();
+}
 
+void Joining::move_into_range() {
+  if (!cable_.range || cable_.range->contains(cable_.us.address.network)) return begin(Step::resting);
   candidate_ = {random_address().network, cable_.us.address.node};
   cable_.us.up = false;
   begin(Step::probing);
@@ -120,21 +128,24 @@ void Joining::receive_rtmp(const DdpPacket& packet) {
   const auto range = parse_rtmp_data(packet.data);
   if (!range) return host_.drop(range.error());
   if (packet.hops != 0) return host_.drop(Drop::bad_source);
-  if (joined_ && *range == cable_.range) return hear_router(packet);
-  // While our own router lives, one that disagrees with it is wrong.
-  if (joined_ && cable_.router) return host_.drop(Drop::wrong_state);
-
-  if (step_ == Step::resting) begin(Step::asking);
-  if (!joined_ && range->contains(cable_.us.address.network)) {
+  const std::optional<Router>& router = cable_.router;
+  if (*range != cable_.range) {
+    // While our own router lives, another that disagrees with it is wrong.
+    if (joined_ && router && router->mac != packet.via) return host_.drop(Drop::wrong_state);
+    went_unanswered_ = settled();
+    joined_ = false;
     cable_.range = *range;
-    hear_router(packet);
+    host_.routes_changed();
   }
+  const bool returned = !router || host_.now() - router->heard > kRouterAbsence;
+  if (step_ == Step::resting && (!joined_ || returned)) begin(Step::asking);
+  if (range->contains(cable_.us.address.network)) hear_router(packet);
 }
 
 void Joining::hear_router(const DdpPacket& packet) {
-  const bool first = !cable_.router;
+  const bool changed = !cable_.router || cable_.router->mac != packet.via;
   cable_.router = Router{packet.from.node_address(), packet.via, host_.now()};
-  if (first) host_.routes_changed();
+  if (changed) host_.routes_changed();
 }
 
 void Joining::describe(NodeReport& report) const {

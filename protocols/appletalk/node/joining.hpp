@@ -29,6 +29,7 @@ class Joining {
   void start();
   void probe();
   void ask();
+  void move_into_range();
   [[nodiscard]] NodeAddress random_address();
   void hear_router(const DdpPacket& packet);
 

@@ -14,36 +14,12 @@ inline void rewind(State& state) {
   state.next_to_send = state.first_unacknowledged;
 }
 
-// Sends the oldest packet again, alone: the peer may have kept the ones behind it.
-inline void begin_repair(State& state) {
-  rewind(state);
-  state.repair_window = 1;
-  state.repair_end = state.next_new;
-  state.timing = false;
-}
-
-// An ack that leaps past what was sent again shows a peer that keeps early packets, so only the next gap needs filling.
-// Otherwise it may keep none, and the repair doubles its pace.
-[[gnu::cold]] inline void continue_repair(State& state) {
-  const bool leapt = state.first_unacknowledged > state.next_to_send;
-  if (leapt) rewind(state);
-  if (state.first_unacknowledged >= state.repair_end) {
-    // Needless copies may still be on their way, and the acks that they draw show no loss.
-    if (state.repair_window > 1) state.duplicate_acks = kAcksThatShowLoss;
-    state.repair_window = 0;
-  } else {
-    state.repair_window =
-        leapt ? 1 : static_cast<std::uint16_t>(std::min<int>(2 * state.repair_window, state.send_window));
+[[gnu::cold]] inline void skip_to_newest(State& state) {
+  for (; state.next_to_send != state.next_new; ++state.next_to_send) {
+    const bool last = state.cursor->size - state.cursor_offset <= state.max_payload;
+    state.cursor_offset = last ? 0 : static_cast<std::uint16_t>(state.cursor_offset + state.max_payload);
+    if (last) state.cursor = state.cursor->next;
   }
-}
-
-// A measured timeout stays long until a packet is timed, since the round trip itself may have grown.
-[[gnu::cold]] inline void end_back_off(State& state) {
-  const Millis grown = std::min(state.retry_timeout, standard_timeout(state));
-  state.retries = 0;
-  state.reroutes = 0;
-  reset_timeout(state);
-  state.retry_timeout = std::max(state.retry_timeout, grown);
 }
 
 template <EngineHost H>
@@ -61,13 +37,18 @@ void complete_packets(H& host, State& state, std::int32_t packets) {
 
 template <EngineHost H>
 void on_progress(H& host, State& state, const Packet& packet) {
-  complete_packets(host, state, packet.acknowledge() - state.first_unacknowledged);
+  const int packets = packet.acknowledge() - state.first_unacknowledged;
+  const Progress progress{packets, packets, state.flight(), packets > state.flight()};
+  const bool retimed = state.backed_off || (state.measured && state.sender.ends_timing(packets));
+  complete_packets(host, state, packets);
   state.first_unacknowledged = packet.acknowledge();
-  state.peer_allocation = packet.allocation();
-  state.duplicate_acks = 0;
-  if (state.backed_off) end_back_off(state);
-  if (state.timing && state.first_unacknowledged > state.timed_sequence) finish_timing(state, host.now());
-  if (state.repair_window != 0) continue_repair(state);
+  state.peer_window = packet.window();
+  if (progress.passes_cursor) rewind(state);
+  if (state.sender.on_progress(progress, host.now()) == Resume::at_newest) skip_to_newest(state);
+  if (retimed) {
+    state.retries = state.reroutes = 0;
+    reset_timeout(state);
+  }
 
   if (state.has_packets_in_flight()) {
     retry_after(host, state, state.retry_timeout);
@@ -82,15 +63,17 @@ void on_progress(H& host, State& state, const Packet& packet) {
 template <EngineHost H>
 void on_repeated_ack(H& host, State& state, const Packet& packet) {
   // Of two packets with the same ack, the one with the lower allocation is the older.
-  if (packet.allocation() > state.peer_allocation) {
-    state.peer_allocation = packet.allocation();
+  if (packet.window() > state.peer_window) {
+    state.peer_window = packet.window();
     if (state.cursor != nullptr) host.defer(state);
     return;
   }
-  if (state.next_new - state.first_unacknowledged < 2 || state.repair_window != 0) return;
-  if (!packet.has(kSystem) || packet.has(kAckRequest) || state.duplicate_acks == kAcksThatShowLoss) return;
-  if (++state.duplicate_acks < kAcksThatShowLoss) return;
-  begin_repair(state);
+  if (!packet.has(kSystem) || packet.has(kAckRequest)) return;
+  // With one packet in flight, no other can have drawn the ack.
+  const int outstanding = state.outstanding() > 1 ? state.outstanding() : 0;
+  if (!state.sender.on_gap(Gap::hinted, outstanding, state.flight())) return;
+  if (!state.backed_off) reset_timeout(state);
+  rewind(state);
   host.defer(state);
 }
 

@@ -38,27 +38,34 @@ void close(H& host, State& state) {
   disconnect_if_drained(host, state);
 }
 
+// Disconnects without waiting for anything. Unless the app had closed and all its data has left, the disconnect skips a
+// sequence number, which shows the peer that the stream was cut short.
 template <EngineHost H>
-void abort(H& host, State& state, Abort why) {
-  if (why == Abort::abandoned && state.is_established()) {
-    // Skipping a number for the data that never left shows the peer that the stream was cut short.
-    const bool unsent = state.cursor != nullptr;
-    const Sequence sequence = state.next_new + (unsent ? 1 : 0);
+void break_off(H& host, State& state, Status status) {
+  if (state.is_answered() && !state.silent) {
+    const bool whole = state.stage >= Stage::draining && state.cursor == nullptr;
+    const Sequence sequence = state.next_new + (whole ? 0 : 1);
     emit_last_word(host, state.header, {kAckRequest, kDisconnect, sequence, state.next_expected, state.allocation});
   }
-  finish(host, state, Status::aborted);
+  finish(host, state, status);
 }
 
-// SPX has no way to say no.
+template <EngineHost H>
+void abort(H& host, State& state, Abort why) {
+  if (why == Abort::by_app && state.is_established()) return finish(host, state, Status::aborted);
+  break_off(host, state, Status::aborted);
+}
+
+// SPX has no way to say no, so only a caller that has been answered hears of it.
 template <EngineHost H>
 void refuse(H& host, State& state, Refusal /*how*/) {
-  finish(host, state, Status::refused);
+  break_off(host, state, Status::refused);
 }
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_disconnect(H& host, State& state, const Packet& packet) {
-  // A system packet's sequence number means nothing.
-  const bool cut_short = !packet.has(kSystem) && packet.sequence() > state.next_expected;
+  // A system packet's sequence number means nothing, but data that waits behind a gap shows a cut as well.
+  const bool cut_short = state.holding || (!packet.has(kSystem) && packet.sequence() > state.next_expected);
   const Sequence acknowledge = cut_short ? state.next_expected : packet.sequence() + 1;
   emit_last_word(host, state.header, {0, kDisconnectAck, Sequence{}, acknowledge, state.allocation});
   if (cut_short) return finish(host, state, Status::peer_aborted);

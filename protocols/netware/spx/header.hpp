@@ -36,6 +36,7 @@ class Header {
   }
 
   void set_remote_id(std::uint16_t id) { store16(&packet_[field::kDestinationId], id); }
+  void set_remote_socket(std::uint16_t socket) { store16(&packet_[field::kDestination + field::kSocket], socket); }
   void set_checksum(bool wanted) { checksum_ = wanted; }
 
   [[nodiscard]] Address remote() const { return netware::load_address(&packet_[field::kDestination], Protocol::spx); }
@@ -53,6 +54,17 @@ class Header {
       return false;
     }
     return same<std::uint32_t>(packet, field::kSource, field::kDestination) || is_alias(packet, us);
+  }
+
+  // The same, from any socket of our peer's node.
+  [[nodiscard]] bool matches_node(const Packet& packet, const Station& us) const {
+    return packet.source().node == remote().node && packet.destination().socket == local().socket &&
+           is_alias(packet, us);
+  }
+
+  // Whether this node still has the address that the connection was made with.
+  [[nodiscard]] bool is_from(const Station& us) const {
+    return local().node == us.address.node && (us.address.network == 0 || us.key_network(local().network) == 0);
   }
 
   // Builds a whole frame and returns its size.

@@ -47,6 +47,8 @@ struct Packet {
   [[nodiscard]] Sequence sequence() const { return Sequence(load16(ipx.bytes + field::kSequence)); }
   [[nodiscard]] Sequence acknowledge() const { return Sequence(load16(ipx.bytes + field::kAcknowledge)); }
   [[nodiscard]] Sequence allocation() const { return Sequence(load16(ipx.bytes + field::kAllocation)); }
+  // Section 2.3.1: allocation - acknowledge + 1, so any number of packets up to FFFF.
+  [[nodiscard]] std::uint16_t window() const { return (allocation() + 1 - acknowledge().value()).value(); }
   [[nodiscard]] Bytes payload() const { return {ipx.bytes + kHeader, ipx.bytes + ipx.length}; }
   [[nodiscard]] Marks marks() const { return {.end_of_message = has(kEndOfMessage), .type = datastream()}; }
 

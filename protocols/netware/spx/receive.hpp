@@ -75,6 +75,17 @@ void on_data(H& host, State& state, const Packet& packet) {
   owe_ack(host, state);
 }
 
+// Until the app accepts, nothing is acknowledged, so a refusal loses nothing that the caller counts as delivered.
+template <EngineHost H>
+void on_packet_before_accept(H& host, State& state, const Packet& packet) {
+  if (!confirm(host, state, packet)) return host.drop(Drop::malformed);
+  state.last_heard = host.now();
+  state.peer_window = packet.window();
+  if (packet.datastream() == kDisconnect) return on_disconnect(host, state, packet);
+  if (!packet.has(kSystem)) host.drop(Drop::outside_window);
+  if (packet.has(kAckRequest)) owe_ack(host, state);
+}
+
 // Deals with whatever is not plain traffic on an established connection. True if the packet is then to be taken as
 // such.
 template <EngineHost H>
@@ -88,6 +99,8 @@ template <EngineHost H>
     finish(host, state, Status::ok);
   } else if (state.is_established()) {
     return true;
+  } else if (state.stage == Stage::answered) {
+    on_packet_before_accept(host, state, packet);
   } else if (state.stage == Stage::calling && packet.acknowledge() == Sequence{}) {
     on_answer(host, state, packet);
     return true;
@@ -102,9 +115,11 @@ void on_packet(H& host, State& state, const Packet& packet) {
   if (state.stage != Stage::open || packet.is_request() || packet.datastream() == kDisconnectAck) [[unlikely]] {
     if (!on_management(host, state, packet)) return;
   }
+  if (!state.confirmed && !confirm(host, state, packet)) [[unlikely]] {
+    return host.drop(state.silent ? Drop::wrong_state : Drop::malformed);
+  }
   if (!take_ack(host, state, packet)) return host.drop(Drop::malformed);
   state.last_heard = host.now();
-  state.confirmed = true;
 
   if (packet.datastream() == kDisconnect) return on_disconnect(host, state, packet);
   if (!packet.has(kSystem)) return on_data(host, state, packet);
@@ -116,7 +131,7 @@ void on_packet(H& host, State& state, const Packet& packet) {
 
 template <EngineHost H>
 [[gnu::noinline]] void on_stray(H& host, const Packet& packet) {
-  if (packet.is_request()) return on_request(host, packet);
+  if (packet.is_request()) return void(on_request(host, packet));
   host.drop(Drop::no_session);
   if (packet.datastream() == kDisconnect) on_stray_disconnect(host, packet);
 }

@@ -1,4 +1,4 @@
-// Sending: every frame of a connection leaves from `flush`, so that a burst gets one ack and acks ride on data.
+// Sending: every frame of a connection leaves from `flush`, so that a burst gets one ack.
 #pragma once
 
 #include "protocols/netware/spx/state.hpp"
@@ -48,16 +48,22 @@ template <EngineHost H>
   return true;
 }
 
+// A system packet bears the oldest number that is not acknowledged, since some stacks drop one that runs ahead.
+template <EngineHost H>
+[[gnu::always_inline]] inline bool emit_system(H& host, State& state, std::uint8_t control = 0) {
+  return emit(host, state, kSystem | control, 0, state.first_unacknowledged);
+}
+
 // The first request goes in the likeliest framing alone. If that is a guess, its repeats go in all four.
 template <EngineHost H>
 bool emit_request(H& host, State& state) {
   const Framing likeliest = state.header.framing();
-  if (!emit(host, state, kSystem | kAckRequest, 0, Sequence{})) return false;
+  if (!emit_system(host, state, kAckRequest)) return false;
   if (!state.sweeping) return true;
   for (const Framing framing : kFramings) {
     if (framing == likeliest) continue;
     state.header.route(state.header.next_hop(), framing, host.station());
-    emit(host, state, kSystem | kAckRequest, 0, Sequence{});
+    emit_system(host, state, kAckRequest);
   }
   state.header.route(state.header.next_hop(), likeliest, host.station());
   return true;
@@ -72,16 +78,15 @@ template <EngineHost H>
     state.control_owed = false;
   }
   if (state.probe_owed) {
-    if (!emit(host, state, kSystem | kAckRequest, 0, state.next_new)) return false;
+    if (!emit_system(host, state, kAckRequest)) return false;
     state.probe_owed = false;
   }
   return true;
 }
 
 [[nodiscard]] inline bool may_send_data(const State& state) {
-  const std::int32_t window = state.repair_window != 0 ? state.repair_window : state.send_window;
-  return state.cursor != nullptr && state.next_to_send <= state.peer_allocation &&
-         state.next_to_send - state.first_unacknowledged < window;
+  return state.cursor != nullptr &&
+         state.flight() < std::min<int>(std::min(state.peer_window, state.send_window), state.sender.window());
 }
 
 template <EngineHost H>
@@ -96,17 +101,24 @@ bool emit_data_packet(H& host, State& state) {
 
   if (state.next_to_send == state.first_unacknowledged) retry_after(host, state, state.retry_timeout);
   if (state.next_to_send == state.next_new) [[likely]] {
-    if (state.measured && !state.timing) start_timing(state, host.now());
     ++state.next_new;
+    if (state.measured || state.send_window > 1) state.sender.on_first_transmission(state.outstanding(), host.now());
   } else {
     count_retransmission(host, state);
   }
   ++state.next_to_send;
   state.cursor_offset = last ? 0 : static_cast<std::uint16_t>(state.cursor_offset + state.max_payload);
   if (last) state.cursor = chunk.next;
-  // More than one ack tells the peer of a gap, which acks that ride on data cannot.
-  if (state.acks_owed == 1) state.acks_owed = 0;
   return true;
+}
+
+// The packet that reopens a window is not retried, so ask for it.
+template <EngineHost H>
+void await_window(H& host, State& state) {
+  if (state.cursor != nullptr && state.retry_at == kNever) [[unlikely]] {
+    state.window_probes = 0;
+    retry_after(host, state, state.retry_timeout);
+  }
 }
 
 template <EngineHost H>
@@ -114,28 +126,26 @@ bool emit_data(H& host, State& state) {
   for (int sent = 0; may_send_data(state); ++sent) {
     if (sent == kFramesPerFlush || !emit_data_packet(host, state)) return false;
   }
-  // The packet that reopens a window is not retried, so ask for it.
-  if (state.cursor != nullptr && state.retry_at == kNever) [[unlikely]] {
-    state.window_probes = 0;
-    retry_after(host, state, state.retry_timeout);
-  }
+  await_window(host, state);
   return true;
 }
 
 template <EngineHost H>
 bool emit_acks(H& host, State& state) {
   for (; state.acks_owed != 0; --state.acks_owed) {
-    if (!emit(host, state, kSystem, 0, state.next_new)) return false;
+    if (!emit_system(host, state)) return false;
   }
   return true;
 }
 
 template <EngineHost H>
 void flush(H& host, State& state) {
-  raise_allocation(host, state);
-  // Until it has our ID the peer may have no use for data, so the connection ack goes first and by itself.
-  const bool done = (state.confirmed || emit_acks(host, state)) &&
-                    (state.cursor == nullptr || emit_data(host, state)) && emit_acks(host, state) &&
+  if (state.silent) [[unlikely]] {
+    return await_window(host, state);
+  }
+  if (state.stage != Stage::answered) raise_allocation(host, state);
+  // Some stacks count only a system packet as an ack. It goes ahead of data, behind which it would look like a repeat.
+  const bool done = emit_acks(host, state) && (state.cursor == nullptr || emit_data(host, state)) &&
                     (!(state.control_owed || state.probe_owed) || emit_control(host, state));
   if (!done) host.defer(state);
 }

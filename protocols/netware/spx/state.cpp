@@ -11,20 +11,14 @@ constexpr Millis kDefaultListenTimeout = 6s;
 constexpr Millis kDefaultAbortTimeout = 30s;
 
 constexpr Millis kRetryAllowance = 750ms;
-// A busy host can take this long to answer, however short the round trip is.
-constexpr Millis kShortestMeasuredTimeout = 10ms;
 
 template <class T>
 constexpr T or_default(T chosen, std::type_identity_t<T> usual) {
   return chosen == T{} ? usual : chosen;
 }
 
-std::uint32_t wrapping_microseconds(Instant instant) {
-  return static_cast<std::uint32_t>(instant.time_since_epoch().count());
-}
-
 Phase phase_of(Stage stage) {
-  if (stage == Stage::requested) return Phase::requested;
+  if (stage == Stage::requested || stage == Stage::answered) return Phase::requested;
   if (stage == Stage::open) return Phase::open;
   return stage < Stage::open ? Phase::opening : Phase::closing;
 }
@@ -74,25 +68,11 @@ Millis longest_timeout(const State& state) {
 }
 
 void reset_timeout(State& state) {
-  state.backed_off = false;
-  if (state.measured && state.round_trip.known()) {
-    const Millis measured = std::chrono::ceil<Millis>(state.round_trip.timeout());
-    state.retry_timeout = std::clamp(measured, kShortestMeasuredTimeout, longest_timeout(state));
-  } else {
-    state.retry_timeout = standard_timeout(state);
-  }
-}
-
-void start_timing(State& state, Instant now) {
-  state.timing = true;
-  state.timed_sequence = state.next_new;
-  state.timed_at = wrapping_microseconds(now);
-}
-
-void finish_timing(State& state, Instant now) {
-  state.timing = false;
-  state.round_trip.sample(Duration(wrapping_microseconds(now) - state.timed_at));
-  reset_timeout(state);
+  const Sender& sender = state.sender;
+  state.backed_off = sender.back_off() != 0;
+  const bool measured = (state.measured || sender.is_verifying()) && sender.round_trip().known();
+  state.retry_timeout = measured ? std::min(std::chrono::ceil<Millis>(sender.timeout()), longest_timeout(state))
+                                 : standard_timeout(state);
 }
 
 SessionInfo describe(const State& state) {
@@ -107,14 +87,14 @@ SessionInfo describe(const State& state) {
           .max_payload = state.max_payload,
           .send_sequence = state.next_new.value(),
           .first_unacknowledged = state.first_unacknowledged.value(),
-          .send_window = window(state.peer_allocation - state.first_unacknowledged + 1),
+          .send_window = state.peer_window,
           .receive_sequence = state.next_expected.value(),
           .receive_window = window(state.offered_window()),
           .retries = state.retries,
           .retry_limit = state.settings.retry_limit,
           .retransmissions = state.retransmissions,
           .duplicates = state.duplicates,
-          .round_trip = state.round_trip.mean(),
+          .round_trip = state.sender.round_trip().mean(),
           .retry_timeout = state.retry_timeout,
           .last_heard = state.last_heard,
           .last_sent = state.last_sent};

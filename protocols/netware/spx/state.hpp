@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "protocols/common/round_trip.hpp"
+#include "protocols/common/congestion/sender.hpp"
 #include "protocols/netware/spx/header.hpp"
 
 namespace triplane::spx {
@@ -12,6 +12,7 @@ enum class Stage : std::uint8_t {
   routing,        // We are to call, and wait for a route.
   calling,        // Our request is out.
   requested,      // The peer's request waits for the app.
+  answered,       // It has waited so long that we have answered, with a closed window.
   open,           // Data flows both ways.
   draining,       // The app has closed, and the disconnect waits behind its data.
   disconnecting,  // Our disconnect is out.
@@ -42,48 +43,48 @@ struct State {
   Sequence first_unacknowledged;
   Sequence next_to_send;  // Behind `next_new` only during a repair.
   Sequence next_new;
-  Sequence peer_allocation{0xffff};
+  std::uint16_t peer_window = 0;  // Packets that its allocation allows, from `first_unacknowledged` on.
   std::uint16_t cursor_offset = 0;
   std::uint16_t max_payload = 0;  // Fixed while packets are in flight, since it says where each one ends.
   std::uint16_t send_window = 1;
-  std::uint16_t repair_window = 0;  // Stands in for `send_window` after a loss; otherwise 0.
-  Millis retry_timeout{};
   Stage stage = Stage::routing;
   std::uint8_t acks_owed = 0;
-  std::uint8_t duplicate_acks = 0;
+  Millis retry_timeout{};
   std::uint8_t retries = 0;
   bool control_owed : 1 = false;  // The request or the disconnect, whichever the stage calls for.
   bool probe_owed : 1 = false;    // A watchdog request.
-  bool confirmed : 1 = false;     // The peer has used our ID.
+  bool confirmed : 1 = false;     // The peer has used our ID since its last request.
+  bool silent : 1 = false;        // That request may come from its next life, so we send nothing.
   bool measured : 1 = false;      // Option::measured_timers.
-  bool timing : 1 = false;        // `timed_sequence` left at `timed_at`, and only once.
   bool backed_off : 1 = false;    // `retry_timeout` has grown.
   bool holding : 1 = false;       // `held` is not empty.
   bool resize_owed : 1 = false;   // `max_payload` changes once nothing is in flight.
   bool guessing : 1 = false;      // The peer's framing is not known.
   bool sweeping : 1 = false;      // The request goes out in the other framings too.
-  bool rerouting : 1 = false;     // The route that we wait for may replace the present one.
-  Sequence timed_sequence;
-  std::uint32_t timed_at = 0;  // In microseconds, wrapping.
+  bool rerouting : 1 = false;     // We have asked afresh for a route.
+  bool costing : 1 = false;       // We have asked for a route only to learn its ticks.
+  Sender sender;
 
   // The rest.
-  RoundTrip round_trip;
   Held* held = nullptr;  // Packets that came early, in order.
   Instant last_probe;
   Settings settings;
   std::uint32_t retransmissions = 0;
   std::uint32_t duplicates = 0;
-  Sequence repair_end;
   std::uint16_t route_ticks = netware::kLocalTicks;
   std::uint8_t reroutes = 0;       // Since the peer last acknowledged anything.
   std::uint8_t window_probes = 0;  // Since the peer's window closed.
 
   [[nodiscard]] bool is_established() const { return stage >= Stage::open; }
+  // Both ends have, or have been sent, both IDs.
+  [[nodiscard]] bool is_answered() const { return stage >= Stage::answered; }
   [[nodiscard]] bool has_packets_in_flight() const { return first_unacknowledged != next_new; }
-  [[nodiscard]] bool is_peer_window_closed() const { return first_unacknowledged > peer_allocation; }
+  [[nodiscard]] int outstanding() const { return next_new - first_unacknowledged; }
+  [[nodiscard]] int flight() const { return next_to_send - first_unacknowledged; }
+  [[nodiscard]] bool is_peer_window_closed() const { return peer_window == 0; }
   [[nodiscard]] std::int32_t offered_window() const { return allocation - next_expected + 1; }
 };
-static_assert(sizeof(State) <= kMaxStateSize && offsetof(State, round_trip) <= 144);
+static_assert(sizeof(State) <= kMaxStateSize && offsetof(State, sender) <= 144);
 
 struct Spx {
   using State = spx::State;
@@ -93,9 +94,13 @@ struct Spx {
 };
 
 [[nodiscard]] inline bool owns(const State& state, const Packet& packet, const Station& us) {
-  if (!state.header.matches_addresses(packet, us)) return false;
-  if (packet.destination_id() != state.header.local_id() && !packet.is_request()) return false;
-  return packet.source_id() == state.header.remote_id() || (state.stage == Stage::calling && !packet.is_request());
+  const Header& header = state.header;
+  // The node that we call may answer from any socket.
+  if (state.stage == Stage::calling) [[unlikely]] {
+    return packet.destination_id() == header.local_id() && header.matches_node(packet, us);
+  }
+  return header.matches_addresses(packet, us) && packet.source_id() == header.remote_id() &&
+         (packet.destination_id() == header.local_id() || packet.is_request());
 }
 
 // Takes the options, and works out the packet size and the retry timeout from them and from the route.
@@ -111,8 +116,6 @@ bool change_route(State& state, const Route& route, const Station& us);
 [[nodiscard]] Millis longest_timeout(const State& state);
 // Sets the retry timeout for a packet that has not been retried.
 void reset_timeout(State& state);
-void start_timing(State& state, Instant now);
-void finish_timing(State& state, Instant now);
 
 [[nodiscard]] SessionInfo describe(const State& state);
 

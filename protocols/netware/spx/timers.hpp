@@ -9,11 +9,10 @@ namespace triplane::spx {
 inline constexpr std::uint8_t kMostReroutes = 3;
 inline constexpr std::uint8_t kMostProbeDoublings = 16;
 
-[[nodiscard]] inline bool is_watched(const State& state) { return state.is_established() && state.settings.watchdog; }
+[[nodiscard]] inline bool is_watched(const State& state) { return state.is_answered() && state.settings.watchdog; }
 
 [[nodiscard]] inline Instant abort_deadline(const State& state) {
-  const bool applies = is_watched(state) || state.stage == Stage::requested;
-  return applies ? state.last_heard + state.settings.abort_timeout : kNever;
+  return is_watched(state) ? state.last_heard + state.settings.abort_timeout : kNever;
 }
 
 [[nodiscard]] inline Instant keep_alive_deadline(const State& state) {
@@ -35,7 +34,7 @@ void arm_timer(H& host, State& state) {
 
 template <EngineHost H>
 void seek_route(H& host, State& state) {
-  if (state.rerouting || state.reroutes == kMostReroutes) return;
+  if (state.rerouting || state.reroutes >= kMostReroutes) return;
   state.rerouting = true;
   host.resolve(state, state.header.remote().node_address(), true);
 }
@@ -44,10 +43,9 @@ void seek_route(H& host, State& state) {
 template <EngineHost H>
 void retransmit(H& host, State& state) {
   if (state.has_packets_in_flight()) {
-    begin_repair(state);
+    rewind(state);
   } else {
     state.control_owed = true;
-    state.timing = false;
     state.sweeping = state.guessing;
     count_retransmission(host, state);
   }
@@ -64,7 +62,10 @@ void retransmit(H& host, State& state) {
 // A closed window uses up no retries for as long as the peer answers.
 template <EngineHost H>
 void probe_window(H& host, State& state) {
-  if (state.has_packets_in_flight()) begin_repair(state);
+  if (state.has_packets_in_flight()) {
+    state.sender.on_timeout(state.outstanding(), state.flight());
+    rewind(state);
+  }
   if (state.window_probes < kMostProbeDoublings) ++state.window_probes;
   const Duration doubled = Duration(state.retry_timeout) * (1 << state.window_probes);
   retry_after(host, state, std::min<Duration>(doubled, longest_timeout(state)));
@@ -84,8 +85,9 @@ template <EngineHost H>
   // Neither the early try of other framings nor a measured timeout shorter than the standard one counts as a retry, so
   // that neither makes a connection give up sooner.
   const Millis standard = standard_timeout(state);
+  state.sender.on_timeout(state.outstanding(), state.flight());
   if (state.retry_timeout < standard) {
-    state.retry_timeout = std::min(2 * state.retry_timeout, standard);
+    state.retry_timeout = state.measured ? std::min(2 * state.retry_timeout, standard) : standard;
   } else if (!state.guessing || state.sweeping) {
     if (state.retries >= state.settings.retry_limit) return false;
     if (state.retries == state.settings.retry_limit / 2) seek_route(host, state);
@@ -108,9 +110,18 @@ void on_probe_timer(H& host, State& state) {
   state.probe_owed = true;
 }
 
+// The caller's retries would run out while a busy app keeps it waiting. A closed window holds it for any time.
+template <EngineHost H>
+void answer_for_app(H& host, State& state) {
+  state.stage = Stage::answered;
+  state.retry_at = kNever;
+  owe_ack(host, state);
+}
+
 template <EngineHost H>
 [[gnu::noinline]] void on_timer(H& host, State& state) {
   const Instant now = host.now();
+  if (state.stage == Stage::requested && now >= state.retry_at) answer_for_app(host, state);
   if (now >= abort_deadline(state)) return finish(host, state, Status::timed_out);
   if (now >= state.retry_at && !on_retry_timer(host, state)) return finish(host, state, Status::timed_out);
   if (now >= probe_deadline(state)) on_probe_timer(host, state);
@@ -127,7 +138,6 @@ template <EngineHost H>
 template <EngineHost H>
 void configure(H& host, State& state, const Options& options) {
   apply_options(state, options, host.station());
-  state.backed_off = state.retries != 0;
   arm_timer(host, state);
   if (state.cursor != nullptr) host.defer(state);
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "protocols/vines/ipc/state.hpp"
-#include "protocols/vines/retransmission.hpp"
+#include "protocols/vines/receiving.hpp"
 
 namespace triplane::ipc {
 
@@ -17,6 +17,8 @@ void wind_up(H& host, State& state, Status status) {
   host.retire(state);
   vines::fail_sends(host, state, status);
   drop_assembly(host, state);
+  // What the record acknowledges from now on must not pass a refusal that the peer may not know of.
+  state.last_received = state.reportable(state.acknowledged);
   state.refusals.clear(host);
   state.refusing = false;
   state.phase = Phase::closed;
@@ -26,9 +28,8 @@ void wind_up(H& host, State& state, Status status) {
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void finish(H& host, State& state, Status status) {
   wind_up(host, state, status);
-  if (!state.passive || !state.has_delivered) return host.destroy(state);
-  state.waiting_since = host.now();
-  host.wake_by(state, host.now() + state.retry_span());
+  const Instant expiry = vines::record_expiry(state);
+  expiry <= host.now() ? host.destroy(state) : host.wake_by(state, expiry);
 }
 
 template <EngineHost H>
@@ -43,14 +44,22 @@ void abort(H& host, State& state, Abort /*why*/) {
   host.destroy(state);
 }
 
-// After an orderly one the peer may use its ID again at once. An abortive one can have overtaken a copy of the opener.
 template <EngineHost H>
 void on_disconnect(H& host, State& state, const Packet& packet) {
   if (packet.destination_id() == 0) return host.drop(Drop::wrong_state);
-  const Status status = state.phase == Phase::opening ? Status::refused : Status::peer_aborted;
-  if (packet.has(vines::guess::kAbortiveDisconnectControl)) return finish(host, state, status);
-  wind_up(host, state, status);
+  state.heard_at = host.now();
+  finish(host, state, state.phase == Phase::opening ? Status::refused : Status::peer_aborted);
+}
+
+template <EngineHost H>
+void on_peer_restarted(H& host, State& state) {
+  wind_up(host, state, Status::peer_aborted);
   host.destroy(state);
+}
+
+template <EngineHost H>
+void on_packet_after_close(H& host, State& state, const Packet& packet) {
+  vines::answer_after_close(host, state, packet, vines::guess::kAbortiveDisconnectControl, 0);
 }
 
 }  // namespace triplane::ipc

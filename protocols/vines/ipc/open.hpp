@@ -15,7 +15,7 @@ void open(H& host, State& state, const Opening& opening, const Options& /*option
 
 template <EngineHost H>
 void on_route(H& host, State& state, const std::optional<Route>& route) {
-  if (!vines::take_route(host, state, route)) finish(host, state, Status::unreachable);
+  if (const auto failure = vines::take_route(host, state, route)) finish(host, state, *failure);
 }
 
 // Any packet of a first message opens the connection. If the ones before it were lost, a probe asks for them.
@@ -29,12 +29,6 @@ void on_stray(H& host, const Packet& packet) {
 
   State& state = *admitted->state;
   vines::initialise_for(host, state, vines::IpProtocol::ipc, packet, admitted->local_id);
-  state.phase = Phase::open;
-  state.passive = true;
-  // A peer that opens another connection may have restarted, and forgotten the one that our ports send through.
-  State* incumbent = host.incumbent(state, packet.source.node());
-  if (incumbent != nullptr && incumbent->queue.empty()) host.retire(*incumbent);
-  host.elect(state, packet.source.node());
   host.wake_by(state, host.now() + vines::guess::kOpeningPatience);
   on_data(host, state, packet);
 }

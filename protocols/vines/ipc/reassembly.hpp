@@ -47,7 +47,6 @@ template <EngineHost H>
     return refuse_message(host, state, packet,
                           status == Status::no_port ? vines::ErrorCode::no_port : vines::ErrorCode::no_buffers);
   }
-  state.has_delivered = true;
   drop_assembly(host, state);
   return true;
 }

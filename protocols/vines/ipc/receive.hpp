@@ -16,12 +16,25 @@ template <EngineHost H>
   if (state.cursor != nullptr) host.defer(state);
 }
 
+// A peer that opens another connection may have restarted, and forgotten the one that our ports send through. Only a
+// first packet shows that: any other may be a stale copy.
+template <EngineHost H>
+[[gnu::cold, gnu::noinline]] void take_over(H& host, State& state, const Packet& opener) {
+  state.phase = Phase::open;
+  state.recovery.opener_digest = vines::digest_of(opener);
+  State* incumbent = host.incumbent(state, opener.source.node());
+  if (incumbent != nullptr && incumbent->queue.empty()) host.retire(*incumbent);
+  host.elect(state, opener.source.node());
+}
+
 template <EngineHost H>
 [[gnu::always_inline]] inline void on_data(H& host, State& state, const Packet& packet) {
   if (!vines::is_next(host, state, packet)) return;
   take_acknowledgment(host, state, packet.acknowledgment());
   state.header.set_ports(packet.destination_port(), packet.source_port());
-  if (take_into_message(host, state, packet)) vines::take_next(host, state, packet.has(vines::kAckAtOnce));
+  if (!take_into_message(host, state, packet)) return;
+  vines::take_next(host, state, packet.has(vines::kAckAtOnce));
+  if (state.phase == Phase::requested) take_over(host, state, packet);
 }
 
 // The packets before the refused one arrived well. Its message fails once the rest of it is acknowledged too.
@@ -37,13 +50,21 @@ template <EngineHost H>
   vines::take_next(host, state, true);
 }
 
+// The packets that the peer claims stay in the queue, but need not go again.
+template <EngineHost H>
+[[gnu::cold]] void doubt_acknowledgment(H& host, State& state, const Packet& packet) {
+  state.claimed = static_cast<std::uint8_t>(std::max<int>(state.claimed, packet.acknowledgment() - state.acknowledged));
+  vines::probe(host, state, packet.sequence());
+  if (state.resending()) host.defer(state);
+}
+
 // A packet that we have missed may be an error, so an acknowledgment counts only if we have all that came before it.
 template <EngineHost H>
 [[gnu::always_inline]] inline void on_acknowledgment(H& host, State& state, const Packet& packet) {
   if (packet.sequence() <= state.last_received) [[likely]]
     return take_acknowledgment(host, state, packet.acknowledgment());
   host.drop(Drop::out_of_order);
-  vines::probe(host, state, packet.sequence());
+  doubt_acknowledgment(host, state, packet);
 }
 
 template <EngineHost H>
@@ -51,46 +72,26 @@ template <EngineHost H>
   if (packet.sequence() == state.last_received) {
     take_acknowledgment(host, state, packet.acknowledgment());
   } else {
-    vines::probe(host, state, packet.sequence());
+    doubt_acknowledgment(host, state, packet);
   }
   vines::obey_probe(host, state, packet.acknowledgment());
 }
 
-// Deals with all that is not the ordinary traffic of an open connection. True if the packet is to be taken as that too.
-template <EngineHost H>
-[[nodiscard, gnu::cold, gnu::noinline]] bool on_unusual(H& host, State& state, const Packet& packet) {
-  if (state.phase == Phase::closed) {
-    vines::turn_away(host, vines::IpProtocol::ipc, packet, Drop::no_session);
-  } else if (packet.notice != vines::Notice::none) {
-    if (const auto failure = vines::take_notice(host, state, packet)) finish(host, state, *failure);
-  } else if (packet.type() == PacketType::disconnect) {
-    on_disconnect(host, state, packet);
-  } else if (state.phase == Phase::opening && state.in_flight() == 0) {
-    host.drop(Drop::wrong_state);
-  } else {
-    return true;
-  }
-  return false;
-}
-
 // Any packet but a disconnect completes an open, or wakes an idle connection.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void become_connected(H& host, State& state, const Packet& packet) {
+[[nodiscard]] bool on_contact(H& host, State& state, const Packet& packet) {
+  if (state.phase != Phase::opening && state.phase != Phase::idle) return true;
   if (state.phase == Phase::idle) host.elect(state, packet.source.node());
   state.header.set_remote_id(packet.source_id());
   state.phase = Phase::open;
   host.wake_by(state, host.now() + kIdleTimeout);
   host.defer(state);
+  return true;
 }
 
 template <EngineHost H>
 void on_packet(H& host, State& state, const Packet& packet) {
-  const bool usual = vines::is_ordinary(state, packet);
-  if (!usual && !on_unusual(host, state, packet)) [[unlikely]]
-    return;
   if (!vines::hear(host, state, packet)) return;
-  if (!usual) become_connected(host, state, packet);
-
   if (packet.type() == PacketType::data) return on_data(host, state, packet);
   if (packet.type() == PacketType::acknowledgment) return on_acknowledgment(host, state, packet);
   if (packet.type() == PacketType::error) return on_error(host, state, packet);

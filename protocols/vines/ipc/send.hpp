@@ -31,12 +31,16 @@ template <EngineHost H>
   vines::complete_skipped(host, state);
 }
 
-// A message that has begun is always finished, so that an error never waits for an acknowledgment, which might itself
-// be waiting for an error. Until the peer has answered, only the first message goes.
+// Until the peer has answered, only the first message goes. Two things pass the congestion window, since each end could
+// otherwise wait for the other: the rest of a message that an error waits behind, and what follows packets that the
+// peer claims to have.
 [[nodiscard]] inline bool has_data_for(const State& state, Sequence sequence) {
   if (state.cursor == nullptr) return false;
-  const int limit = state.phase == Phase::opening ? 1 : vines::guess::kMaxInFlight;
-  return state.cursor_offset != 0 || sequence <= state.last_sent || sequence - state.acknowledged <= limit;
+  const int place = sequence - state.acknowledged;
+  const bool again = sequence <= state.last_sent;
+  if (state.phase == Phase::opening) return state.cursor_offset != 0 || place == 1;
+  if (place <= std::min(state.sender.window(), vines::guess::kMaxInFlight)) return true;
+  return again ? place - state.claimed <= state.sender.window() : state.refusing && state.cursor_offset != 0;
 }
 
 [[nodiscard]] inline bool error_is_next(const State& state) {
@@ -64,16 +68,19 @@ template <EngineHost H>
   const Chunk& chunk = *state.cursor;
   vines::Outgoing packet = vines::take_data(state);
   const bool pause = !has_data_for(state, state.next_to_send + 1) || state.cursor->cancelled;
-  if (pause) packet.control |= vines::kAckAtOnce;
+  if (pause || state.sender.asks_for_ack(state.sent_ahead() + 1)) packet.control |= vines::kAckAtOnce;
   packet.last_word = chunk.message_length ? chunk.size : static_cast<std::uint16_t>(packet.payload.size());
   packet.checksum = chunk.checksum;
+  // The ports share the connection, so it is as patient as the most patient of those with a packet in flight.
+  const std::uint8_t patience = vines::retry_limit_of(chunk.retries);
+  state.retry_limit = state.in_flight() == 0 ? patience : std::max(state.retry_limit, patience);
   state.header.set_ports(chunk.from_socket, chunk.to_socket);
   vines::emit_sequenced(host, state, frame, packet);
 }
 
 template <EngineHost H>
 void flush(H& host, State& state) {
-  if (!state.routed || state.phase == Phase::closed) [[unlikely]]
+  if (!state.routed || state.silent || state.phase == Phase::closed) [[unlikely]]
     return;
   for (int frames = 0;; ++frames) {
     if (state.cursor != nullptr && state.cursor->cancelled && !state.resending()) withdraw_cancelled(host, state);

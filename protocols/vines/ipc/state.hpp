@@ -24,14 +24,13 @@ struct Assembly {
 
 enum class Reading : std::uint8_t { between_messages, assembling, discarding };
 
-// The specification's four states are the phases opening, open, idle and closed.
+// The specification's four states are the phases opening, open, idle and closed. A connection that the peer opens is
+// in the phase requested until its first packet has been taken.
 struct State : vines::Connection {
   static constexpr bool kHasErrors = true;
 
   Reading reading = Reading::between_messages;
   bool refusing = false;  // `refusals` holds memory. Kept here so that the usual packet need not look there.
-  bool passive = false;   // The peer opened it.
-  bool has_delivered = false;
   Assembly assembly;
   Refusals refusals;
   vines::Recovery recovery;
@@ -49,20 +48,9 @@ struct State : vines::Connection {
   }
 };
 
-struct Ipc {
-  using State = ipc::State;
-  using Packet = ipc::Packet;
-  static constexpr Protocol kProtocol = Protocol::ipc;
-  static constexpr Keying kKeying = Keying::peer_node;
-};
+struct Ipc : vines::Transport<State, Packet, Protocol::ipc, Keying::peer_node> {};
 
-static_assert(vines::HalfConnection<State> && sizeof(State) <= kMaxStateSize);
-
-inline PeerKey peer_key(const Packet& packet, const Station& us) {
-  return {.node = packet.source.subnetwork(),
-          .network = us.key_network(packet.source.network()),
-          .detail = packet.source_id()};
-}
+inline PeerKey peer_key(const Packet& packet, const Station& us) { return vines::key_of(packet, us, 0); }
 
 inline bool owns(const State& state, const Packet& packet, const Station& /*us*/) {
   return vines::is_from_peer(state, packet);

@@ -14,31 +14,34 @@ void run_idle_timer(H& host, State& state) {
   if (!state.queue.empty() || state.in_flight() != 0) return host.wake_by(state, host.now() + kIdleTimeout);
 
   // A stranger that has not got one whole message through has nothing here worth keeping for that long.
-  const bool stranger = state.passive && !state.confirmed && !state.has_delivered;
+  const bool unfinished = state.reading == Reading::assembling && state.last_received < Sequence(kMaxPackets) &&
+                          state.assembly.packets == state.last_received.value();
+  const bool stranger = !state.confirmed && (state.phase == Phase::requested || unfinished);
   const Instant idle_at = state.heard_at + period;
   const Instant end_at = stranger ? state.heard_at + vines::guess::kOpeningPatience : idle_at + period;
   if (host.now() >= end_at) {
-    wind_up(host, state, Status::timed_out);
-    return host.destroy(state);
+    if (stranger) state.recovery.opener_digest = 0;
+    return finish(host, state, Status::timed_out);
   }
-  if (host.now() >= idle_at && state.phase != Phase::idle) {
+  if (host.now() >= idle_at && state.phase != Phase::idle && state.phase != Phase::requested) {
     state.phase = Phase::idle;
-    state.lossy = false;
+    state.sender.set_lossy(false);
     host.retire(state);
   }
-  host.wake_by(state, state.phase == Phase::idle ? end_at : std::min(idle_at, end_at));
+  host.wake_by(state, host.now() >= idle_at ? end_at : std::min(idle_at, end_at));
 }
 
 template <EngineHost H>
 void on_timer(H& host, State& state) {
   if (state.phase == Phase::closed) {
-    const Instant end_at = state.waiting_since + state.retry_span();
+    const Instant end_at = vines::record_expiry(state);
     return host.now() < end_at ? host.wake_by(state, end_at) : host.destroy(state);
   }
   if (!vines::run_retry_timer(host, state)) {
     vines::emit_abortive_disconnect(host, state);
     return finish(host, state, Status::timed_out);
   }
+  vines::run_silence_timer(host, state);
   vines::run_ack_timer(host, state);
   run_idle_timer(host, state);
 }

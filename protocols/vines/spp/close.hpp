@@ -1,45 +1,51 @@
 // How an SPP connection ends.
 #pragma once
 
-#include "protocols/vines/retransmission.hpp"
+#include "protocols/vines/receiving.hpp"
 #include "protocols/vines/spp/state.hpp"
 
 namespace triplane::spp {
 
+// When the record of a closed connection goes.
+[[nodiscard]] inline Instant end_of_record(const State& state) {
+  const Duration farewell =
+      state.owes_farewell ? kKeepAlive + (vines::kRetries + 1) * state.metric.total() : Duration{};
+  return std::max(vines::record_expiry(state), state.waiting_since + farewell);
+}
+
+// The record stays for as long as the peer may repeat its opener, whose data would otherwise be delivered again.
 template <EngineHost H>
-void report_end(H& host, State& state, Status status) {
+[[gnu::cold, gnu::noinline]] void report_end(H& host, State& state, Status status) {
   vines::fail_sends(host, state, status);
   if (state.opener != nullptr) host.let_go(*std::exchange(state.opener, nullptr));
   state.phase = Phase::closed;
-  host.closed(state, status);
-}
-
-// How long the record of a closed connection stays, if it stays at all.
-[[nodiscard]] inline Duration linger_time(const State& state) {
-  return state.retry_span() + (state.owes_farewell ? kKeepAlive : Duration{});
-}
-
-// A peer that has never heard from us may still repeat its opener. If the app has had that data, the record stays for
-// as long, so that it does not get it again on a new connection.
-template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void finish(H& host, State& state, Status status) {
-  report_end(host, state, status);
-  if (!state.owes_farewell && (state.confirmed || !state.opener_had_data)) return host.destroy(state);
   state.waiting_since = host.now();
-  host.wake_by(state, host.now() + linger_time(state));
+  host.closed(state, status);
+  end_of_record(state) <= host.now() ? host.destroy(state) : host.wake_by(state, end_of_record(state));
+}
+
+// The data that came with a request may have been acknowledged. It is the app's, so then the end waits for its answer
+// too.
+template <EngineHost H>
+void finish(H& host, State& state, Status status) {
+  if (state.opener == nullptr) return report_end(host, state, status);
+  state.unreported_end = state.unreported_end.value_or(status);
+}
+
+template <EngineHost H>
+void on_peer_restarted(H& host, State& state) {
+  state.recovery.opener_digest = 0;
+  state.owes_farewell = false;
+  state.phase == Phase::closed ? host.destroy(state) : finish(host, state, Status::peer_aborted);
 }
 
 // Any packet for a connection that has gone draws a disconnect. It is an orderly one if the close was, and the peer has
 // sent nothing new since.
 template <EngineHost H>
 void on_packet_after_close(H& host, State& state, const Packet& packet) {
-  const bool missed_farewell = state.owes_farewell && packet.destination_id() != 0 &&
-                               packet.notice == vines::Notice::none && packet.type() != PacketType::disconnect &&
-                               packet.sequence() <= state.last_received;
-  if (!missed_farewell) return vines::turn_away(host, vines::IpProtocol::spp, packet, Drop::no_listener);
-  host.drop(Drop::wrong_state);
-  if (!vines::emit_control(host, state, PacketType::disconnect, 0, state.offered_window.value()))
-    host.drop(Drop::no_mbuf);
+  const bool orderly = state.closed_in_order && packet.sequence() <= state.last_received;
+  vines::answer_after_close(host, state, packet, orderly ? 0 : vines::guess::kAbortiveDisconnectControl,
+                            state.offered_window.value());
 }
 
 template <EngineHost H>
@@ -64,29 +70,34 @@ template <EngineHost H>
       !vines::emit_control(host, state, PacketType::disconnect, 0, window)) {
     return host.defer(state);
   }
+  state.closed_in_order = true;
   state.owes_farewell = state.recovery.retransmissions != 0 || state.recovery.has_probed;
   finish(host, state, Status::ok);
 }
 
 template <EngineHost H>
 void abort(H& host, State& state, Abort /*why*/) {
-  if (state.phase != Phase::closed) {
-    vines::emit_abortive_disconnect(host, state, state.offered_window.value());
-    report_end(host, state, Status::aborted);
-  }
-  host.destroy(state);
+  if (state.phase == Phase::closed) return host.destroy(state);
+  if (!state.unreported_end) vines::emit_abortive_disconnect(host, state, state.offered_window.value());
+  report_end(host, state, Status::aborted);
+}
+
+// Whether all that the peer is known to have sent was taken. A disconnect may use up a number of its own, but then it
+// cannot be told from one that follows a lost packet, unless a message was left unfinished.
+[[nodiscard]] inline bool ends_whole_stream(const State& state, const Packet& disconnect) {
+  const int slack = state.peer_mid_message ? 0 : vines::guess::kDisconnectSequenceSlack;
+  return state.missing == 0 && !disconnect.has(vines::guess::kAbortiveDisconnectControl) &&
+         disconnect.sequence().within(state.last_received, state.last_received + slack);
 }
 
 // Its acknowledgment number completes nothing: a node that has forgotten the connection cannot know what it took.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_disconnect(H& host, State& state, const Packet& packet) {
   if (packet.destination_id() == 0 && state.phase != Phase::requested) return host.drop(Drop::wrong_state);
-  state.confirmed = true;
   if (state.phase == Phase::opening) return finish(host, state, Status::refused);
-  const bool orderly =
-      state.phase == Phase::open && state.queue.empty() && !packet.has(vines::guess::kAbortiveDisconnectControl) &&
-      packet.sequence().within(state.last_received, state.last_received + vines::guess::kDisconnectSequenceSlack);
-  finish(host, state, orderly ? Status::peer_closed : Status::peer_aborted);
+  state.heard_at = host.now();
+  finish(host, state,
+         state.queue.empty() && ends_whole_stream(state, packet) ? Status::peer_closed : Status::peer_aborted);
 }
 
 }  // namespace triplane::spp

@@ -18,14 +18,21 @@ template <EngineHost H>
   if (!vines::is_next(host, state, packet)) return;
   take_acknowledgment(host, state, packet);
   if (packet.sequence() > state.offered_window) [[unlikely]] {
+    vines::note_sent_by_peer(state, packet.sequence());
     host.drop(Drop::outside_window);
     return vines::acknowledge_now(host, state);
   }
   // The app has the start of the aborted message already, and a stream cannot take that back.
   if (packet.has(vines::kAbortMessage)) [[unlikely]]
     return break_off(host, state, Status::peer_aborted);
-  if (has_content(packet) && !host.deliver(state, packet.payload(), marks_of(packet))) [[unlikely]] {
-    return host.drop(Drop::no_room);
+  if (vines::has_content(packet)) [[likely]] {
+    if (!host.deliver(state, packet.payload(), marks_of(packet))) [[unlikely]] {
+      vines::note_sent_by_peer(state, packet.sequence());
+      return host.drop(Drop::no_room);
+    }
+    state.peer_mid_message = !packet.has(vines::kEndOfMessage);
+    // The app accepted before there was memory to keep the opener in.
+    if (!state.settled && packet.sequence() == Sequence(1)) state.recovery.opener_digest = vines::digest_of(packet);
   }
   const bool half_used = state.offered_window - packet.sequence() <= state.full_window / 2;
   vines::take_next(host, state, half_used || packet.has(vines::kAckAtOnce));
@@ -43,35 +50,18 @@ template <EngineHost H>
   vines::obey_probe(host, state, packet.acknowledgment());
 }
 
-// Deals with all that is not the ordinary traffic of an open connection. True if the packet is to be taken as that too.
+// An acknowledgment repeats the number of the peer's last packet, which shows a loss at the very end of a flight.
 template <EngineHost H>
-[[nodiscard, gnu::cold, gnu::noinline]] bool on_unusual(H& host, State& state, const Packet& packet) {
-  if (state.phase == Phase::closed) {
-    on_packet_after_close(host, state, packet);
-  } else if (packet.notice != vines::Notice::none) {
-    if (const auto failure = vines::take_notice(host, state, packet)) finish(host, state, *failure);
-  } else if (packet.type() == PacketType::disconnect) {
-    on_disconnect(host, state, packet);
-  } else if (state.phase == Phase::requested) {
-    host.drop(vines::is_opener(packet) ? Drop::duplicate : Drop::wrong_state);
-  } else if (state.in_flight() == 0) {
-    host.drop(Drop::wrong_state);
-  } else {
-    return true;
-  }
-  return false;
+void on_acknowledgment(H& host, State& state, const Packet& packet) {
+  take_acknowledgment(host, state, packet);
+  if (packet.sequence() > state.last_received) vines::probe(host, state, packet.sequence());
 }
 
 template <EngineHost H>
 void on_packet(H& host, State& state, const Packet& packet) {
-  const bool usual = vines::is_ordinary(state, packet);
-  if (!usual && !on_unusual(host, state, packet)) [[unlikely]]
-    return;
   if (!vines::hear(host, state, packet)) return;
-  if (!usual) complete_open(host, state, packet);
-
   if (packet.type() == PacketType::data) return on_data(host, state, packet);
-  if (packet.type() == PacketType::acknowledgment) return take_acknowledgment(host, state, packet);
+  if (packet.type() == PacketType::acknowledgment) return on_acknowledgment(host, state, packet);
   on_probe(host, state, packet);
 }
 

@@ -34,7 +34,8 @@ template <EngineHost H>
     vines::Outgoing packet{.control = vines::guess::kOpenerControl, .acknowledgment = state.last_received};
     if (!state.is_own(state.next_to_send)) [[likely]]
       packet = vines::take_data(state);
-    if (!can_send(state, state.next_to_send + 1)) packet.control |= vines::kAckAtOnce;
+    if (!can_send(state, state.next_to_send + 1) || state.sender.asks_for_ack(state.sent_ahead() + 1))
+      packet.control |= vines::kAckAtOnce;
     packet.last_word = window.value();
     vines::emit_sequenced(host, state, frame, packet);
     state.offered_window = window;
@@ -66,9 +67,9 @@ void note_stall(H& host, State& state) {
 
 template <EngineHost H>
 void flush(H& host, State& state) {
-  if (!state.routed || state.phase == Phase::requested || state.phase == Phase::closed) [[unlikely]]
+  if (!state.routed || state.silent || state.unreported_end || state.phase == Phase::closed) [[unlikely]]
     return;
-  const Sequence window = next_window(host, state);
+  const Sequence window = state.phase == Phase::requested ? state.offered_window : next_window(host, state);
   if (!send_data(host, state, window) || !send_answer(host, state, window)) return host.defer(state);
   if (state.cursor != nullptr && state.in_flight() == 0 && !state.stalled) note_stall(host, state);
   if (state.close_wanted) [[unlikely]]

@@ -23,16 +23,18 @@ struct State : vines::Connection {
   Sequence peer_window{1};     // ccb_lrwnd.
   Sequence offered_window{1};  // ccb_lswnd. Every peer may send one packet unasked.
   bool opener_unacknowledged : 1 = false;
-  bool mid_message : 1 = false;  // The last send did not end its message.
+  bool mid_message : 1 = false;       // The last send did not end its message.
+  bool peer_mid_message : 1 = false;  // Nor did the last packet that was delivered.
   bool single_buffer : 1 = false;
   bool close_wanted : 1 = false;
   bool stalled : 1 = false;  // Data waits for the peer's window, with nothing in flight to bring an answer.
   bool window_query_due : 1 = false;
-  bool opener_had_data : 1 = false;
+  bool closed_in_order : 1 = false;
   bool owes_farewell : 1 = false;  // It closed in order over a lossy path, so its disconnect may not have arrived.
   std::uint8_t window_queries = 0;
   std::uint8_t full_window = kWindow;
-  Held* opener = nullptr;  // Its data, until the app accepts.
+  std::optional<Status> unreported_end;  // The connection ended while its request waited with acknowledged data.
+  Held* opener = nullptr;                // Its data, until the app accepts.
   vines::Recovery recovery;
   Trouble trouble;
 
@@ -41,27 +43,16 @@ struct State : vines::Connection {
   [[nodiscard]] Sequence reportable(Sequence /*carrier*/) const { return last_received; }
 };
 
-struct Spp {
-  using State = spp::State;
-  using Packet = spp::Packet;
-  static constexpr Protocol kProtocol = Protocol::spp;
-  static constexpr Keying kKeying = Keying::connection_id;
-};
-
-static_assert(vines::HalfConnection<State> && sizeof(State) <= kMaxStateSize);
+struct Spp : vines::Transport<State, Packet, Protocol::spp, Keying::connection_id> {};
 
 inline PeerKey peer_key(const Packet& packet, const Station& us) {
-  return {.node = packet.source.subnetwork(),
-          .network = us.key_network(packet.source.network()),
-          .socket = packet.source_port(),
-          .detail = packet.source_id()};
+  return vines::key_of(packet, us, packet.source_port());
 }
 
 inline bool owns(const State& state, const Packet& packet, const Station& /*us*/) {
   // Once a packet has both IDs, its ports no longer count.
   return vines::is_from_peer(state, packet) &&
-         (packet.destination_id() != 0 || (packet.source_port() == state.header.remote_port() &&
-                                           packet.destination_port() == state.header.local_port()));
+         (packet.destination_id() != 0 || packet.source_port() == state.header.remote_port());
 }
 
 inline SessionInfo describe(const State& state) {

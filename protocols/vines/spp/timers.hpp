@@ -23,7 +23,7 @@ template <EngineHost H>
 void run_keep_alive(H& host, State& state) {
   if (host.now() < state.sent_at + kKeepAlive) return host.wake_by(state, state.sent_at + kKeepAlive);
   state.single_buffer = false;
-  state.lossy = false;
+  state.sender.set_lossy(false);
   state.trouble = {};
   vines::acknowledge_now(host, state);
   host.wake_by(state, host.now() + kKeepAlive);
@@ -36,20 +36,17 @@ void on_timer(H& host, State& state) {
     return host.now() >= deadline;
   };
   if (state.phase == Phase::closed) {
-    if (has_passed(state.waiting_since + linger_time(state))) host.destroy(state);
+    if (has_passed(end_of_record(state))) host.destroy(state);
     return;
   }
-  if (state.phase == Phase::requested) {
-    if (!has_passed(state.heard_at + vines::guess::kOpeningPatience)) return;
-    report_end(host, state, Status::timed_out);
-    return host.destroy(state);
-  }
+  if (state.unreported_end) return;
   if (has_passed(state.heard_at + kIdleTimeout + state.metric.total()) || !vines::run_retry_timer(host, state)) {
     return break_off(host, state, Status::timed_out);
   }
+  vines::run_silence_timer(host, state);
   vines::run_ack_timer(host, state);
   run_window_timer(host, state);
-  if (state.phase == Phase::open) run_keep_alive(host, state);
+  if (state.phase != Phase::opening) run_keep_alive(host, state);
 }
 
 }  // namespace triplane::spp

@@ -29,15 +29,15 @@ inline void take_window(State& state, const Packet& packet) {
 }
 
 [[nodiscard]] inline bool may_send(const State& state, Sequence sequence) {
-  const int limit = state.single_buffer ? 1 : vines::guess::kMaxInFlight;
+  const int limit = state.single_buffer ? 1 : std::min(state.sender.window(), vines::guess::kMaxInFlight);
   return sequence <= state.peer_window && sequence - state.acknowledged <= limit;
 }
 
 // The update that reopens a window can be lost, and nothing acknowledges it. So a stalled sender asks, ever more
 // rarely, until the peer's keep-alives come as often.
 [[nodiscard]] inline Instant window_query_deadline(const State& state) {
-  const bool measured = state.lossy && state.round_trip.known();
-  const Duration wait = (measured ? state.measured_timeout() : state.metric.total()) * (1 << state.window_queries);
+  const Duration first = state.uses_measured_timer() ? state.sender.timeout(0) : state.metric.total();
+  const Duration wait = first * (1 << state.window_queries);
   return wait < kKeepAlive ? state.waiting_since + wait : kNever;
 }
 

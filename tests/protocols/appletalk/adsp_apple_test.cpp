@@ -13,11 +13,11 @@ TEST_F(ApplePeer, AcksOnlyWhenAsked) {
   establish({.window = 1716});
   us.send(stream(0, 2999));
   peer.expects(bytes(0, 571));
-  peer.expects(bytes(572, 1143));
+  peer.expects(bytes(572, 1143).asking());
   peer.expects(bytes(1144, 1715).asking());
   peer.sends(ack({.next = 1716, .window = 1716}));
   peer.expects(bytes(1716, 2287));
-  peer.expects(bytes(2288, 2859));
+  peer.expects(bytes(2288, 2859).asking());
   peer.expects(bytes(2860, 2999).asking());
 }
 
@@ -52,11 +52,12 @@ TEST_F(ApplePeer, DropsEarlyData) {
   us.send(stream(0, 1999));
   peer.takes();
   peer.sends(retransmit_advice({.next = 572}));
-  peer.expects(bytes(572, 1143));
-  peer.expects(bytes(1144, 1715));
-  peer.expects(bytes(1716, 1999).asking());
+  peer.expects(bytes(572, 1143).asking());
   peer.sends(retransmit_advice({.next = 572}));
   peer.expects_nothing();
+  peer.sends(ack({.next = 1144}));
+  peer.expects(bytes(1144, 1715).asking());
+  peer.expects(bytes(1716, 1999).asking());
 }
 
 TEST_F(ApplePeer, NeverProbesOurClosedWindow) {

@@ -1,4 +1,4 @@
-// ADSP beside the stream: attentions, forward resets, the edges of opening and closing, and bad packets.
+// ADSP beside the stream: attentions, forward resets, the edges of opening, and bad packets.
 #include "tests/protocols/appletalk/conversation.hpp"
 
 namespace triplane::test {
@@ -7,7 +7,6 @@ namespace {
 using AdspAttention = AdspConversation;
 using AdspReset = AdspConversation;
 using AdspOpen = AdspConversation;
-using AdspClose = AdspConversation;
 using AdspGuard = AdspConversation;
 
 TEST_F(AdspAttention, PassesAClosedWindowOneAtATime) {
@@ -75,6 +74,19 @@ TEST_F(AdspReset, ResynchronisesWithinTheWindowAndIsAlwaysAcknowledged) {
   EXPECT_EQ(us.host().held(), 0);
 }
 
+TEST_F(AdspReset, OffersRoomThoughTheAppStillHoldsEveryBuffer) {
+  establish({.buffers = 2});
+  peer.sends(bytes(0, 571));
+  peer.sends(bytes(572, 1143));
+  peer.takes();
+  peer.sends(reset({.first = 1144}));
+  peer.expects(reset_ack({.next = 1144, .window = 572}));
+  peer.sends(bytes(1144, 1153).asking());
+  peer.expects(ack({.next = 1144}));
+  us.release();
+  peer.expects(retransmit_advice({.next = 1144}));
+}
+
 TEST_F(AdspReset, IsNotAcknowledgedUntilTheAppCanBeTold) {
   establish();
   us.host().takes_resets = false;
@@ -93,7 +105,7 @@ TEST_F(AdspOpen, DeniesAnotherVersion) {
 TEST_F(AdspOpen, AllowsOneConnectionForASocketPair) {
   us.listen();
   establish();
-  peer.sends(request({.id = 7}));
+  peer.sends(request_and_ack(kOurId, {.id = 7}));
   peer.expects(denial(7));
   peer.sends(denial(kOurId));
   EXPECT_EQ(us.info().phase, Phase::open);
@@ -119,15 +131,29 @@ TEST_F(AdspOpen, UsesTheAppsRetryCountAndInterval) {
   EXPECT_EQ(us.session().end, Status::timed_out);
 }
 
-TEST_F(AdspOpen, SwallowsRepeatsWhileTheAppThinksButNotForEver) {
+TEST_F(AdspOpen, AnswersForASlowAppWithAClosedWindow) {
   us.listen();
-  for (int repeat = 0; repeat < 10; ++repeat) {
-    peer.sends(request());
-    peer.expects_nothing(1s);
+  peer.sends(request());
+  peer.expects_after(5s, request_and_ack(kPeerId, {.window = 0}));
+  peer.sends(open_ack(kOurId));
+  for (int minute = 0; minute < 10; ++minute) {
+    us.wait(29s);
+    peer.sends(probe());
+    peer.expects(ack({.window = 0}));
   }
-  EXPECT_EQ(us.host().sessions.size(), 1);
-  peer.expects_after(20s, denial(kPeerId));
-  EXPECT_EQ(us.session().end, Status::timed_out);
+  us.accept();
+  peer.expects(ack({.window = 0xffff}));
+  peer.sends(bytes(0, 9));
+  EXPECT_EQ(us.session().text(), stream(0, 9));
+}
+
+TEST_F(AdspOpen, ALateRefusalIsAnAbort) {
+  us.listen();
+  peer.sends(request());
+  us.wait(5s);
+  peer.takes();
+  us.refuse();
+  peer.expects(close_advice({.first = 1}));
 }
 
 TEST_F(AdspOpen, ALateDuplicateStillCountsAsASignOfLife) {
@@ -142,52 +168,6 @@ TEST_F(AdspOpen, FailsWithNoRoute) {
   us.host().default_route.reset();
   us.connect();
   EXPECT_EQ(us.session().end, Status::unreachable);
-}
-
-TEST_F(AdspClose, WaitsForDataThatTheAdviceOvertook) {
-  establish();
-  peer.sends(close_advice({.first = 10}));
-  EXPECT_FALSE(us.session().end);
-  peer.sends(bytes(0, 9));
-  EXPECT_EQ(us.session().text(), stream(0, 9));
-  EXPECT_EQ(us.session().end, Status::peer_closed);
-}
-
-TEST_F(AdspClose, ReportsDataThatNeverCame) {
-  establish();
-  peer.sends(close_advice({.first = 10}));
-  us.wait(2s);
-  EXPECT_EQ(us.session().end, Status::peer_aborted);
-}
-
-TEST_F(AdspClose, CompletesOnlyWhatThePeerTook) {
-  establish();
-  const Send& taken = us.send("taken");
-  const Send& partly = us.send("partly");
-  peer.sends(close_advice({.next = 9}));
-  EXPECT_EQ(taken.status, Status::ok);
-  EXPECT_EQ(partly.status, Status::peer_closed);
-  EXPECT_EQ(partly.chunk.acknowledged, 4);
-}
-
-TEST_F(AdspClose, AbortTellsThePeerAndFreesEverything) {
-  establish();
-  const Send& sent = us.send("hello");
-  peer.takes();
-  us.abort();
-  peer.expects(close_advice({.first = 5}));
-  EXPECT_EQ(sent.status, Status::aborted);
-  peer.expects_nothing(1min);
-}
-
-TEST_F(AdspClose, RepeatsTheAdviceOnAPathThatLosesPackets) {
-  establish();
-  us.send("hello");
-  us.wait(300ms);
-  peer.sends(ack({.next = 5}));
-  peer.takes();
-  us.close();
-  for (int copy = 0; copy < 3; ++copy) peer.expects(close_advice({.first = 5}));
 }
 
 TEST_F(AdspGuard, DropsAndCountsEveryInvalidDescriptor) {
@@ -230,11 +210,12 @@ TEST_F(AdspGuard, AFloodOfRequestsIsBoundedAndLeavesAnOpenConnectionAlone) {
   us.listen({.backlog = 8});
   us.host().answers_strangers = false;
   for (std::uint16_t network = 2; network < 2000; ++network) Peer(us, {network, 10, 200}).sends(request());
-  peer.sends(request({.id = 7}));
   EXPECT_EQ(us.host().live_sessions(), 9);
   peer.expects_nothing();
   peer.sends(bytes(0, 9));
   peer.expects(ack({.next = 10}));
+  us.wait(90s);
+  peer.sends(probe({.first = 10}));
   us.wait(30s);
   EXPECT_EQ(us.host().live_sessions(), 1);
 }

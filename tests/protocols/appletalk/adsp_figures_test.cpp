@@ -61,7 +61,7 @@ TEST_F(AdspFigure, 6TornDownByLostPackets) {
   peer.expects(bytes(0, 255).asking());
   peer.sends(ack({.next = 256, .window = 256}));
   for (int round = 0; round < 3; ++round) peer.expects_after(30s, probe());
-  peer.expects_after(30s, close_advice({.first = 256}));
+  peer.expects_after(30s, close_advice({.first = 257}));  // Numbered as an abort.
   EXPECT_EQ(us.session().end, Status::timed_out);
   EXPECT_FALSE(us.session().alive());
 }

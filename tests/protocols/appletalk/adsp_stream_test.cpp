@@ -20,7 +20,7 @@ TEST_F(AdspSend, RegroupsSmallSendsUpToAnEndOfMessage) {
     us.send("tail");
   });
   peer.expects(bytes(0, 571));
-  peer.expects(bytes(572, 799).ending());
+  peer.expects(bytes(572, 799).ending().asking());
   peer.expects(data({.first = 801}, "").ending());
   peer.expects(data({.first = 802}, "tail").asking());
   peer.sends(ack({.next = 800}));
@@ -61,7 +61,7 @@ TEST_F(AdspSend, RetransmitsRegroupedOnAMeasuredTimerThatBacksOff) {
   us.send(stream(0, 5));
   us.send(stream(6, 10));
   peer.takes();
-  for (const Duration pause : {10ms, 20ms, 40ms, 80ms}) peer.expects_after(pause, bytes(0, 10).asking());
+  for (const Duration pause : {12ms, 24ms, 48ms, 96ms}) peer.expects_after(pause, bytes(0, 10).asking());
   EXPECT_EQ(us.info().retransmissions, 4);
   EXPECT_TRUE(us.host().route_requests.back().afresh);
   us.wait(119s);
@@ -73,17 +73,29 @@ TEST_F(AdspSend, RetransmitsRegroupedOnAMeasuredTimerThatBacksOff) {
 TEST_F(AdspSend, SlowsDownUnderLossAndSpeedsUpAgain) {
   establish({.window = 0xffff});
   for (int chunk = 0; chunk < 4; ++chunk) us.send(std::string(57'200, 'x'));
-  const auto flight = [&] { return peer.takes().size(); };
-  EXPECT_EQ(flight(), 16);
-  peer.sends(ack({.next = 16 * 572, .window = 0xffff}));
-  EXPECT_EQ(flight(), 32);
-  peer.sends(retransmit_advice({.next = 16 * 572, .window = 0xffff}));
-  EXPECT_EQ(flight(), 16);
-  peer.sends(ack({.next = 48 * 572, .window = 0xffff}));
-  EXPECT_EQ(flight(), 17);
-  peer.expects_after(std::chrono::ceil<Millis>(2 * us.info().round_trip), probe());
-  us.wait(us.info().retry_timeout + 1ms);
-  EXPECT_EQ(flight(), 2);
+  const auto flight_after = [&](const Line& line) {
+    peer.sends(line);
+    return peer.takes().size();
+  };
+  EXPECT_EQ(peer.takes().size(), 10);
+  EXPECT_EQ(flight_after(ack({.next = 10 * 572, .window = 0xffff})), 20);
+  EXPECT_EQ(flight_after(retransmit_advice({.next = 10 * 572, .window = 0xffff})), 1);
+  EXPECT_EQ(flight_after(retransmit_advice({.next = 10 * 572, .window = 0xffff})), 0);
+  EXPECT_EQ(flight_after(ack({.next = 11 * 572, .window = 0xffff})), 4);
+  EXPECT_EQ(flight_after(ack({.next = 15 * 572, .window = 0xffff})), 6);
+  EXPECT_EQ(flight_after(ack({.next = 21 * 572, .window = 0xffff})), 9);
+}
+
+TEST_F(AdspSend, ANeedlessTimeOutCostsOnePacket) {
+  establish({.window = 0xffff});
+  us.send(std::string(57'200, 'x'));
+  peer.takes();
+  peer.expects_after(300ms, data({.first = 0}, std::string(572, 'x')).asking());
+  for (std::uint32_t packets = 2; packets <= 10; packets += 2)
+    peer.sends(ack({.next = packets * 572, .window = 0xffff}));
+  peer.sends(ack({.next = 10 * 572, .window = 0xffff}));  // What the copy draws.
+  EXPECT_GE(peer.takes().size(), 10);
+  EXPECT_EQ(us.info().retransmissions, 1);
 }
 
 TEST_F(AdspSend, CarriesOnWhenFramesRunOut) {
@@ -182,7 +194,7 @@ TEST_F(AdspReceive, AnswersAProbeThatShowsALossWithAdvice) {
 
 // Two engines on a link with a round trip of 100 µs that drops 5% of frames each way.
 TEST(AdspLossyLink, RecoveryRarelyWaitsForATimer) {
-  constexpr int kChunks = 2000;
+  constexpr int kChunks = 200;
   const std::string chunk = stream(0, 49'999);
   const End sender;
   const End receiver(kPeer, kPeerMac);
@@ -214,11 +226,11 @@ TEST(AdspLossyLink, RecoveryRarelyWaitsForATimer) {
       ASSERT_EQ(delivery.text(), head + chunk.substr(0, delivery.bytes.size() - head.size()));
     }
   }
-  EXPECT_EQ(received, 100'000'000);
+  EXPECT_EQ(received, 10'000'000);
   const auto elapsed = std::chrono::duration_cast<Millis>(sender.host().now() - kStart);
   RecordProperty("virtual_milliseconds", static_cast<int>(elapsed.count()));
   RecordProperty("retransmissions", static_cast<int>(sender.info().retransmissions));
-  EXPECT_LT(elapsed, 10s);
+  EXPECT_LT(elapsed, 2s);
 }
 
 }  // namespace

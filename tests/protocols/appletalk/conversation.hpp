@@ -112,7 +112,7 @@ class Peer {
 struct Setting {
   std::uint16_t window = 4096;  // The peer's.
   std::uint32_t buffers = 0;    // Ours.
-  Duration round_trip = 100ms;  // Of the opening dialog, which makes the retransmit timer three times that.
+  Duration round_trip = 25ms;   // Of the opening dialog, which makes the first retransmit timer twelve times that.
 };
 
 class AdspConversation : public testing::Test {

@@ -6,8 +6,10 @@ test_programs += {
   'appletalk': {
     'sources': files(
       'adsp_apple_test.cpp',
+      'adsp_close_test.cpp',
       'adsp_control_test.cpp',
       'adsp_figures_test.cpp',
+      'adsp_restart_test.cpp',
       'adsp_stream_test.cpp',
       'conversation.cpp',
       'names_test.cpp',

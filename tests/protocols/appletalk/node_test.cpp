@@ -1,6 +1,7 @@
 // The node's address, router and echoes.
 #include <algorithm>
 
+#include "protocols/appletalk/mac_roman.hpp"
 #include "tests/protocols/appletalk/node_bench.hpp"
 #include "tests/support/pcap.hpp"
 
@@ -33,11 +34,11 @@ TEST_F(AppleTalkJoin, PicksAgainOnAResponseOrAnothersProbe) {
   host.next_random = {1, 41, 2, 252};
   host.receive(aarp(Aarp::response, kPeerMac, kOurNode, kOurNode, kOurMac));
   host.advance(1s);
-  host.receive(aarp(Aarp::probe, kPeerMac, {0xff01, 42}, {0xff01, 42}));
+  host.receive(aarp(Aarp::probe, kPeerMac, {0xff00, 42}, {0xff00, 42}));
   host.sent.clear();
   host.advance(2200ms);
-  EXPECT_EQ(host.station.address, NodeAddress(0xff02, 253));
-  EXPECT_EQ(std::ranges::count(frames(), aarp(Aarp::probe, kOurMac, {0xff02, 253}, {0xff02, 253})), 10);
+  EXPECT_EQ(host.station.address, NodeAddress(0xff00, 253));
+  EXPECT_EQ(std::ranges::count(frames(), aarp(Aarp::probe, kOurMac, {0xff00, 253}, {0xff00, 253})), 10);
 }
 
 TEST_F(AppleTalkJoin, MovesIntoTheCablesRangeAndJoinsItsZone) {
@@ -202,6 +203,46 @@ TEST_F(AppleTalkEcho, HoldsItsRequestForAarpAndWaitsForTheSameData) {
   EXPECT_EQ(host.results.at(echo({}, 10)), Status::ok);
   EXPECT_EQ(host.results.at(echo(kNeighbour, 587)), Status::too_big);
 }
+
+TEST_F(AppleTalkJoin, AsksForItsZoneAgainWhenTheRouterComesBack) {
+  start_routed();
+  host.advance(20s);
+  router_announces();
+  host.advance();
+  router_broadcasts(6, 6, unhex("06 a0 0064 0065 00 06 0900070000f2") + counted("Works"));
+  EXPECT_EQ(host.node().report().details.at(0).second, "Works");
+}
+
+TEST_F(AppleTalkJoin, MovesIntoTheRangeOfARouterThatIgnoresItsQuestions) {
+  start({.address = NodeAddress{7, 42}});
+  host.advance(10s);
+  router_announces();
+  host.advance(6s);
+  EXPECT_TRUE(host.station.up);
+  EXPECT_TRUE(host.station.address == NodeAddress(100, 42) || host.station.address == NodeAddress(101, 42));
+}
+
+TEST_F(AppleTalkJoin, FollowsItsRouterToANewRange) {
+  start_routed();
+  router_broadcasts(1, 1, unhex("0009 08 67 0009 80 0009 82"));
+  host.advance(6s);
+  EXPECT_EQ(host.station.address.network, 9);
+}
+
+TEST_F(AppleTalkJoin, TellsOpenConnectionsOfANewRouter) {
+  start_routed();
+  const std::size_t before = host.route_changes;
+  host.receive(Ddp{{0, 255, 1}, {101, 9, 1}, 1, unhex("0065 08 09 0064 80 0065 82"), kEveryNode, kPeerMac}.frame());
+  EXPECT_EQ(host.route_changes, before + 1);
+}
+
+TEST_F(AppleTalkJoin, NoticesAnotherNodeWithItsAddress) {
+  start_alone();
+  host.receive(aarp(Aarp::request, kPeerMac, kOurNode, kNeighbour));
+  EXPECT_EQ(host.counters[Drop::duplicate_address], 1);
+}
+
+TEST(MacRoman, ComposesAccents) { EXPECT_EQ(appletalk::to_mac_roman("Cafe\u0301"), "Caf\x8e"); }
 
 }  // namespace
 }  // namespace triplane::test

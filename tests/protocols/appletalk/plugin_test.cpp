@@ -26,7 +26,7 @@ TEST_F(WiresharkPlugin, SummarisesOurTraffic) {
   peer.sends(attention({.next = 1}, 1));
   peer.sends(bytes(5, 9));
   us.reset();
-  peer.sends(request({.id = 7}));
+  peer.sends(request_and_ack(kOurId, {.id = 7}));
   us.abort();
 
   std::vector<std::string> summaries;
@@ -46,7 +46,7 @@ TEST_F(WiresharkPlugin, SummarisesOurTraffic) {
           "Attention Acknowledgment ConnID=0x1001 Seq=1 Ack=1 Win=0",
           "Retransmit Advice ConnID=0x1001 Seq=4 Ack=0 Win=1144", "Forward Reset ConnID=0x1001 Seq=4 Ack=0 Win=1144",
           "Open Connection Denial ConnID=0x0000 Seq=0 Ack=0 Win=0 DestConnID=0x0007",
-          "Close Connection Advice ConnID=0x1001 Seq=4 Ack=0 Win=1144"}));
+          "Close Connection Advice ConnID=0x1001 Seq=5 Ack=0 Win=1144"}));
   EXPECT_EQ(rows.at(2)["adsp.data"], to_hex(from_text("hello")));
   EXPECT_EQ(rows.at(2)["adsp.next_seq"], "4");
 }

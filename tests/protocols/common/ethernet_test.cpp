@@ -56,7 +56,7 @@ TEST(ParseLink, FindsThePacketInEveryFramingWithAndWithoutATag) {
 
 TEST(ParseLink, DropsOtherProtocols) {
   for (const char* header :
-       {"0800", "809b", "05dd", "0021 424203", "0021 e0e000", "0026 aaaa03 000000 0800", "0026 aaaa03 000000 809b",
+       {"0800", "05dd", "0021 424203", "0021 e0e000", "0026 aaaa03 000000 0800", "0026 aaaa03 000000 809b",
         "0026 aaaa03 080007 80f3", "0026 aaab03 000000 8137", "8100 0001 8100 0002 8137"}) {
     EXPECT_EQ(parse_link(link_frame(header)), Drop::other_protocol) << header;
   }
@@ -117,6 +117,10 @@ TEST(MacAddress, IsAGroupByTheLowBitOfItsFirstByte) {
   EXPECT_TRUE(kBroadcastMac.is_group());
   EXPECT_TRUE(Mac{0x0900'07ff'ffff}.is_group());
   EXPECT_FALSE(Mac{0xfeff'ffff'ffff}.is_group());
+}
+
+TEST(ParseLink, NamesEtherTalkPhase1) {
+  for (const char* type : {"809b", "80f3"}) EXPECT_EQ(parse_link(link_frame(type)), Drop::appletalk_phase_1);
 }
 
 }  // namespace

@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 
+#include "protocols/common/congestion/round_trip.hpp"
 #include "protocols/common/rate_limit.hpp"
-#include "protocols/common/round_trip.hpp"
 
 namespace triplane {
 namespace {

@@ -15,7 +15,7 @@ constexpr std::array kChecksummed{
     "6219 002b 03 05 00000001 020000000002 5000 00000001 020000000001 5001 50 00 1234 5678 0000 0000 0003 41"};
 
 std::optional<Drop> fault_in(Bytes packet) {
-  const auto parsed = netware::parse_ipx({.source = kPeerMac, .payload = packet});
+  const auto parsed = netware::parse_ipx({.source = kPeerMac, .payload = packet}, {});
   return parsed ? std::nullopt : std::optional(parsed.error());
 }
 
@@ -94,7 +94,7 @@ TEST(Ipx, EveryFrameInTheCapturesParses) {
     const std::vector<Decoded> decoded = tshark(frames, {"ipx.len"});
     for (std::size_t i = 0; i < frames.size(); ++i) {
       const auto link = parse_link(frames[i].bytes);
-      const auto packet = link && link->type == EtherType::ipx ? netware::parse_ipx(*link) : Drop::other_protocol;
+      const auto packet = link && link->type == EtherType::ipx ? netware::parse_ipx(*link, {}) : Drop::other_protocol;
       EXPECT_EQ(packet ? std::to_string(packet->length) : "", decoded[i]["ipx.len"]) << name << ", frame " << i + 1;
     }
   }
@@ -169,6 +169,25 @@ TEST(Ipx, TsharkDecodesAllThatWeSend) {
   }
   EXPECT_THAT(kinds, testing::ElementsAre(testing::Pair("IPX RIP", 4), testing::Pair("IPX SAP", 4),
                                           testing::Pair("IPX SAPPAYROLL", 9), testing::Pair("SPX", 44)));
+}
+
+TEST(IpxHabits, EveryFrameHasAnEvenLength) {
+  for (const Framing framing : kFramings) {
+    for (const std::size_t size : {100, 101}) {
+      Buffer frame(kMaxFrame, 0xa5);
+      frame.resize(netware::write_frame(frame.data(), {}, {.framing = framing}, {}, Buffer(size), false));
+      EXPECT_EQ(frame.size() % 2, 0);
+      EXPECT_EQ(frame.back(), 0);
+      EXPECT_EQ(load16(&frame[12]), framing == Framing::ethernet_ii ? 0x8137 : frame.size() - 14);
+      EXPECT_EQ(load16(&frame[link_header_size(framing) + 2]), 30 + size);
+    }
+  }
+}
+
+TEST(IpxHabits, ASourceMayHaveTheGroupBitAndAChecksumMayGoUnverified) {
+  const Buffer frame = IpxFrame{.from_mac = {0x7f00'0001'c001}, .checksum = 0x1234}.bytes();
+  EXPECT_EQ(netware::parse_ipx(*parse_link(frame), {}).error(), Drop::bad_checksum);
+  EXPECT_TRUE(netware::parse_ipx(*parse_link(frame), {.verifies_checksums = false}));
 }
 
 }  // namespace

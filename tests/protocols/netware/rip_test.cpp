@@ -244,5 +244,18 @@ TEST_P(RipCapture, GivesTheRoutesThatTsharkShows) {
 
 INSTANTIATE_TEST_SUITE_P(Captures, RipCapture, testing::Values("lan-broadcasts.pcap", "ipx-rip-sap.pcap"));
 
+TEST_F(NetwareNodeTest, TheNetworkNumberComesFromAnAnswerToNetwork0AndFollowsItsRouter) {
+  boot();
+  for (const std::uint32_t network : {kOurNetwork, kOurNetwork + 1}) {
+    hear({.from_mac = kFirstRouter,
+          .type = 1,
+          .to = {kOurMac.value, 0, 0x453},
+          .from = {kFirstRouter.value, network, 0x453},
+          .payload = from_hex("0002 0000beef 0001 0002")});
+    EXPECT_EQ(station.address.network, network);
+  }
+  EXPECT_EQ(node().report().routes.size(), 1);
+}
+
 }  // namespace
 }  // namespace triplane::test

@@ -212,12 +212,6 @@ TEST_F(Sap, AFloodOfNamesFillsNoTablePastItsLimit) {
   EXPECT_EQ(results.at(last_), Status::limit);
 }
 
-TEST_F(Sap, IpxHasNoEcho) {
-  boot();
-  node().echo(next_request(), kPeerSocket.node_address(), 10);
-  EXPECT_EQ(results.at(last_), Status::unsupported);
-}
-
 class SapCapture : public Sap, public testing::WithParamInterface<const char*> {};
 
 TEST_P(SapCapture, GivesTheServicesThatTsharkShows) {

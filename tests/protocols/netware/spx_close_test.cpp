@@ -108,10 +108,12 @@ TEST(SpxClose, ADisconnectAckThatAnswersNothingIsDropped) {
   EXPECT_EQ(us.dropped(Drop::wrong_state), 1);
 }
 
-TEST(SpxClose, AnAbandonedConnectionSendsOneDisconnectThatShowsWhetherDataWasLeft) {
-  for (const auto& [queued, sequence] : {std::pair{"", 0}, {"a", 1}, {"abc", 2}}) {
+TEST(SpxClose, AnAbandonedConnectionsDisconnectSkipsANumberUnlessTheStreamIsWhole) {
+  for (const auto& [queued, closed, sequence] :
+       {std::tuple{"", false, 1}, {"a", false, 2}, {"", true, 0}, {"a", true, 1}, {"abc", true, 2}}) {
     auto [us, peer] = established();
     us.send_each(queued);
+    if (closed) us.close();
     peer.ignores_all();
     us.host.abort(us.session(), Abort::abandoned);
     peer.expects(disconnect({.sequence = sequence}));
@@ -123,6 +125,13 @@ TEST(SpxClose, ADisconnectThatSkipsDataIsNoOrderlyEnd) {
   auto [us, peer] = established();
   peer.sends(disconnect({.sequence = 1}));
   peer.expects(disconnect_ack({.next = 0}));
+  EXPECT_EQ(us.end(), Status::peer_aborted);
+}
+
+TEST(SpxClose, NorIsOneThatLeavesDataBehindAGap) {
+  auto [us, peer] = established();
+  peer.sends(data({.sequence = 1}, "early"));
+  peer.sends(disconnect({.control = 0xc0}));
   EXPECT_EQ(us.end(), Status::peer_aborted);
 }
 

@@ -131,23 +131,48 @@ TEST(SpxOpen, ARepeatedRequestMeetsTheFirstAndGetsTheSameAnswer) {
   EXPECT_EQ(us.host.sessions.size(), 1);
 }
 
-TEST(SpxOpen, APeerThatRebootsWithTheSameIdIsNotJoinedToItsOldConnection) {
-  auto [us, peer] = listening();
-  peer.requests();
-  us.accept();
-  peer.sends(ack());
-  peer.ignores_all();
-  us.wait(2s);
-  peer.requests();
-  peer.expects_nothing();
-  us.wait(28s);
-  EXPECT_EQ(us.end(), Status::timed_out);
+// The app has let the peer's request wait for half a second.
+Conversation kept_waiting() {
+  Conversation conversation = listening();
+  conversation.peer.requests();
+  conversation.peer.expects_after(500ms, ack({.sequence = 0, .next = 0, .allocation = 0xffff}));
+  return conversation;
 }
 
-TEST(SpxOpen, ARequestThatTheAppNeverAnswersEnds) {
-  auto [us, peer] = listening();
+TEST(SpxSlowAccept, TheCallerWaitsBehindAClosedWindowForAnyTime) {
+  auto [us, peer] = kept_waiting();
   peer.requests();
-  peer.expects_nothing(30s);
+  peer.expects(ack({.allocation = 0xffff}));
+  peer.sends(ack_request());
+  peer.expects(ack({.allocation = 0xffff}));
+  peer.stays_alive_for(10min, ack());
+  EXPECT_EQ(us.info().phase, Phase::requested);
+  us.accept();
+  peer.expects(ack({.allocation = 15}));
+  peer.sends(data({.sequence = 0}, "at last"));
+  EXPECT_EQ(us.received(), "at last");
+}
+
+TEST(SpxSlowAccept, DataIsNotAcknowledgedBeforeTheAppCanHaveIt) {
+  auto [us, peer] = kept_waiting();
+  peer.sends(data({.sequence = 0}, "eager"));
+  peer.expects(ack({.next = 0, .allocation = 0xffff}));
+  EXPECT_EQ(us.dropped(Drop::outside_window), 1);
+}
+
+TEST(SpxSlowAccept, ALateRefusalIsADisconnectThatShowsACut) {
+  auto [us, peer] = kept_waiting();
+  us.host.refuse(us.session());
+  peer.expects(disconnect({.sequence = 1}));
+}
+
+TEST(SpxSlowAccept, TheRequestIsWithdrawnWhenTheCallerLeavesOrFallsSilent) {
+  auto [us, peer] = kept_waiting();
+  peer.sends(disconnect());
+  peer.expects(disconnect_ack());
+  EXPECT_EQ(us.end(), Status::peer_closed);
+  peer.requests();
+  peer.expect_no_data_for(30s);
   EXPECT_EQ(us.end(), Status::timed_out);
 }
 

@@ -5,13 +5,34 @@
 namespace triplane::test {
 namespace {
 
-TEST(SpxRealStacks, ASystemPacketCarriesOurNextSequenceAndTheirsIsIgnored) {
+TEST(SpxRealStacks, ASystemPacketCarriesOurOldestUnacknowledgedNumberAndTheirsIsIgnored) {
   auto [us, peer] = established();
   const Send& sent = us.send("a");
   peer.ignores_all();
+  peer.sends(ack_request());
+  peer.expects(ack({.sequence = 0}));
   peer.sends(ack_request({.sequence = 0x7777, .next = 1}));
   peer.expects(ack({.sequence = 1, .next = 0}));
   EXPECT_EQ(sent.status, Status::ok);
+}
+
+TEST(SpxRealStacks, AnAnswerFromAnotherSocketOfTheNodeIsFollowed) {
+  auto [us, peer] = strangers();
+  us.connect();
+  peer.ignores_all();
+  Peer other_node = peer;
+  ++other_node.envelope.ipx.from.node;
+  other_node.sends(ack());
+  EXPECT_FALSE(us.session().opened);
+
+  Peer answerer = peer;
+  answerer.envelope.ipx.from.socket = 0x4555;
+  answerer.sends(ack());
+  us.send("a");
+  EXPECT_EQ(peer.expects(data({}, "a")).ipx.to.socket, 0x4555);
+  EXPECT_EQ(us.info().remote.socket, 0x4555);
+  peer.sends(data({.sequence = 0}, "from the socket that was called"));
+  EXPECT_EQ(us.received(), "");
 }
 
 TEST(SpxRealStacks, AClosedWindowInARequestIsObeyed) {

@@ -55,13 +55,14 @@ TEST(SpxReceive, RoomIsNotAnnouncedWhileThePeerHasPlenty) {
   peer.expects(ack({.allocation = 16}));
 }
 
-TEST(SpxReceive, ABurstGetsOneAckWhichRidesOnData) {
+TEST(SpxReceive, ABurstGetsOneAckWhichIsASystemPacketEvenIfDataGoesToo) {
   auto [us, peer] = established();
   us.host.burst([&us = us, &peer = peer] {
     peer.sends(data({.sequence = 0}, "a"));
     peer.sends(data({.sequence = 1}, "b"));
     us.send("reply");
   });
+  peer.expects(ack({.sequence = 0, .next = 2}));
   peer.expects(data({.sequence = 0, .next = 2}, "reply"));
   peer.expects_nothing();
 }

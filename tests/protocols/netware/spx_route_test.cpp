@@ -135,6 +135,40 @@ TEST(SpxRoute, AReceiverFollowsAPeerThatRepeatsItselfThroughAnotherRouter) {
   EXPECT_EQ(peer.expects(ack()).ipx.to_mac, kSecondRouter);
 }
 
+TEST(SpxRoute, WhenRoutesChangeWhatIsInFlightGoesByTheNewRouterAtOnce) {
+  auto [us, peer] = established_afar();
+  us.send("a");
+  peer.ignores_all();
+  us.host.routes_changed();
+  peer.expects_nothing();
+  us.host.default_route = through(kSecondRouter);
+  us.host.routes_changed();
+  EXPECT_EQ(peer.expects(data({}, "a")).ipx.to_mac, kSecondRouter);
+}
+
+TEST(SpxRoute, WhenRoutesChangeAnIdleConnectionShowsItsPeerTheNewRouter) {
+  auto [us, peer] = established_afar();
+  us.host.default_route = through(kSecondRouter);
+  us.host.routes_changed();
+  EXPECT_EQ(peer.expects(ack_request()).ipx.to_mac, kSecondRouter);
+}
+
+TEST(SpxRoute, AConnectionToANeighbourNeedsNoRouter) {
+  auto [us, peer] = established();
+  us.host.default_route = through(kSecondRouter);
+  us.host.routes_changed();
+  EXPECT_EQ(us.info().next_hop, kPeerMac);
+}
+
+TEST(SpxRoute, AConnectionEndsWhenThisNodeLosesItsAddress) {
+  for (const Station& changed : {station_at(kOurMac, kOurNetwork + 1), station_at(kSecondRouter)}) {
+    auto [us, peer] = established();
+    us.host.us = changed;
+    us.host.routes_changed();
+    EXPECT_EQ(us.end(), Status::network_down);
+  }
+}
+
 // A node's housekeeping and its SPX engine, joined as the daemon joins them.
 struct WholeNode {
   WholeNode(Mac mac, std::uint32_t its_network) : network(its_network), worker(station_at(mac, 0)) {

@@ -142,6 +142,7 @@ TEST(SpxSend, WaitsForAFrameAndLosesNothing) {
   peer.sends(data({.sequence = 0}, "x"));
   us.host.frames_left = kUnlimited;
   us.host.settle();
+  peer.expects(ack({.next = 1}));
   peer.expects(data({.sequence = 0, .next = 1}, "a"));
   peer.expects_nothing();
 }
@@ -180,13 +181,13 @@ TEST(SpxWindow, RepeatedAcksMendEachGapWithoutATimeout) {
   EXPECT_EQ(us.host.completions.size(), 8);
 }
 
-TEST(SpxWindow, TheRepairDoublesItsPaceForAPeerThatKeepsNothing) {
+TEST(SpxWindow, TheRepairGoesOnForAPeerThatKeepsNothing) {
   auto [us, peer] = with_eight_in_flight();
   peer.expects_after(kFirstRetry, data({.sequence = 0}, "a"));
   peer.sends(ack({.next = 1}));
-  EXPECT_EQ(us.host.take_sent().size(), 2);
-  peer.sends(ack({.next = 3}));
-  EXPECT_EQ(us.host.take_sent().size(), 4);
+  peer.expects_after(std::chrono::ceil<Millis>(us.info().retry_timeout), data({.sequence = 1}, "b"));
+  peer.sends(ack({.next = 2}));
+  EXPECT_EQ(us.host.take_sent().size(), 3);
 }
 
 TEST(SpxWindow, AcksDrawnByNeedlessCopiesStartNoRepair) {
@@ -206,18 +207,21 @@ TEST(SpxMeasuredTimers, FollowTheRoundTrip) {
   peer.sends(ack());
   us.send("a");
   peer.ignores_all();
-  peer.expects_after(120ms, data({}, "a"));
+  peer.expects_after(480ms, data({}, "a"));
   EXPECT_EQ(us.info().round_trip, 40ms);
 }
 
-TEST(SpxMeasuredTimers, StayBackedOffUntilAPacketIsTimedAgain) {
+TEST(SpxMeasuredTimers, GrowWhileEveryPacketIsSentTwice) {
   auto [us, peer] = established({.options = with(Option::measured_timers)});
-  us.send_each("abc");
+  for (std::uint16_t next = 1; next <= 20; ++next) {
+    us.send("a");
+    us.wait(30ms);
+    peer.sends(ack({.next = next}));
+  }
+  const std::uint32_t needless = us.info().retransmissions;
+  us.send("a");
   us.wait(30ms);
-  peer.sends(ack({.next = 1}));
-  EXPECT_EQ(us.info().retry_timeout, 40ms);
-  peer.sends(ack({.next = 2}));
-  EXPECT_EQ(us.info().retry_timeout, 10ms);
+  EXPECT_EQ(us.info().retransmissions, needless);
 }
 
 TEST(SpxMeasuredTimers, HaveAFloorBackOffAndGiveUpNoSooner) {

@@ -86,8 +86,10 @@ TEST_F(Ipc, AProbeAtThreeBringsFourAndFiveAgain) {
   for (const char* text : {"2", "3", "4", "5"}) send(text);
   us.sent.clear();
   peer_sends({kProbe, 0, 0, 3});
-  peer_expects({{kData, kWhole, 4, 0, 1, "4"}, {kData, kWhole | kAtOnce, 5, 0, 1, "5"}});
+  peer_expects({{kData, kWhole | kAtOnce, 4, 0, 1, "4"}});
   EXPECT_EQ(us.completions.size(), 3U);
+  peer_sends({kAck, 0, 0, 4});
+  peer_expects({{kData, kWhole | kAtOnce, 5, 0, 1, "5"}});
 }
 
 TEST_F(Ipc, AReplyAcknowledgesPacketsOneAndTwoImplicitly) {
@@ -193,12 +195,13 @@ TEST_F(Ipc, ARestartedPeerIsAnsweredOnItsNewConnection) {
   EXPECT_EQ(ids_seen(), std::pair(4, 6));
 }
 
-TEST_F(Ipc, ARestartedPeerWithTheSameCidIsNotToldThatItsMessageArrived) {
+TEST_F(Ipc, ARestartedPeerWithTheSameCidIsServedOnANewConnection) {
   peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0);
   peer_expects({{kAck, 0, 0, 1}});
-  us.advance(5s);
   peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "y"}, 0);
-  peer_expects({});
+  peer_expects({{kAck, 0, 0, 1}});
+  EXPECT_EQ(ids_seen(), std::pair(4, 5));
+  EXPECT_EQ(port.messages.at(1).text(), "y");
 }
 
 TEST_F(Ipc, APeerThatHasDisconnectedMayUseItsCidAgainAtOnce) {
@@ -215,9 +218,36 @@ TEST_F(Ipc, ACopyOfTheOpenerThatAnAbortOvertookIsNotDeliveredAgain) {
   peer_expects({{kAck, 0, 0, 1}});
   peer_sends({kDisconnect, kAbort, 1});
   peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0);
-  peer_expects_nothing_for(4400ms);
+  peer_expects_nothing_for(30s);
   EXPECT_EQ(port.messages.size(), 1U);
   EXPECT_EQ(us.live_sessions(), 0U);
+}
+
+TEST_F(Ipc, EveryRepeatOfASlowPeerIsAnsweredAndDeliveredOnce) {
+  for (int repeat = 0; repeat < 11; ++repeat) {
+    peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0);
+    ASSERT_FALSE(us.sent.empty());
+    EXPECT_EQ(long_in(us.take_sent().front().bytes).ack, 1);
+    us.advance(repeat * 10s);
+  }
+  EXPECT_EQ(port.messages.size(), 1U);
+}
+
+TEST_F(Ipc, AStalePacketOfAnotherConnectionDisplacesNothing) {
+  peer_sends({kData, kWhole | kAtOnce, 1, 0, 1, "x"}, 0);
+  peer_sends({kData, kEnd, 2, 0, 1, "stale"}, 0, 4);
+  us.sent.clear();
+  send("a");
+  peer_expects({{kData, kWhole | kAtOnce, 1, 1, 1, "a"}});
+  EXPECT_EQ(ids_seen(), std::pair(3, 5));
+}
+
+TEST_F(Ipc, RetriesAreThePortsToChoose) {
+  const Send& sent = send("a", {.retries = 100});
+  us.advance(40s);
+  EXPECT_FALSE(sent.status);
+  us.advance(1s);
+  EXPECT_EQ(sent.status, Status::timed_out);
 }
 
 TEST_F(Ipc, ARestartedPeersDisconnectFreesTheWayForANewConnection) {

@@ -24,15 +24,72 @@ class Spp : public Conversation<spp::Spp> {
   }
 };
 
-TEST_F(Spp, AnOpenersDataWaitsUnacknowledgedForTheApp) {
+TEST_F(Spp, ASlowAppKeepsItsCallerBehindAClosedWindow) {
   us.listen(0xfa);
-  for (int i = 0; i < 2; ++i) peer_sends({kData, kWhole, 1, 0, 4, "hello"}, 0);
-  peer_expects_nothing_for(1s);
-  ASSERT_EQ(us.sessions.size(), 1U);
-  us.accept(us.sessions[0]);
+  peer_sends({kData, kWhole, 1, 0, 4, "hello"}, 0);
+  us.advance(200ms);
+  peer_expects({{kAck, kAtOnce, 0, 1, 1}});
+  peer_expects_nothing_for(20s);
+  us.accept(us.sessions.at(0));
   peer_expects({{kAck, kAtOnce, 0, 1, 5}});
   EXPECT_EQ(us.sessions[0].text(), "hello");
   EXPECT_EQ(us.learned[kThem.address].next_hop, kThem.mac);
+}
+
+TEST_F(Spp, AcknowledgedDataOutlastsACallerThatLeavesBeforeTheAccept) {
+  us.listen(0xfa);
+  peer_sends({kData, kWhole, 1, 0, 4, "hello"}, 0);
+  us.advance(200ms);
+  peer_sends({kDisconnect, 0, 1});
+  us.advance(10min);
+  us.accept(us.sessions.at(0));
+  EXPECT_EQ(us.sessions[0].text(), "hello");
+  EXPECT_EQ(us.sessions[0].end, Status::peer_closed);
+}
+
+TEST_F(Spp, AnOpenerThatIsRepeatedAfterAnAbortIsAnsweredAndNotDelivered) {
+  us.listen(0xfa);
+  peer_sends({kData, kWhole, 1, 0, 4, "hello"}, 0);
+  us.accept(us.sessions.at(0));
+  us.abort(us.sessions[0]);
+  us.advance(100s);
+  us.sent.clear();
+  peer_sends({kData, kWhole, 1, 0, 4, "hello"}, 0);
+  peer_expects({{kAck, 0, 0, 1, 5}, {kDisconnect, kAbort, 0, 1, 5}});
+  EXPECT_EQ(us.sessions.size(), 1U);
+}
+
+TEST_F(Spp, ARestartedCallerIsServedAtOnceAndTheOldConnectionFallsSilent) {
+  us.listen(0xfa);
+  peer_sends({kData, kAtOnce, 1, 0, 4}, 0);
+  us.accept(us.sessions.at(0));
+  peer_sends({kData, kWhole, 2, 0, 4, "old"});
+  peer_sends({kData, kAtOnce, 1, 0, 4}, 0);
+  us.accept(us.sessions.at(1));
+  us.sent.clear();
+  us.send(us.sessions[0], "for the old life");
+  peer_expects_nothing_for(20s);
+  peer_sends({kAck, kAtOnce, 2, 0, 4});
+  EXPECT_EQ(long_in(us.sent.at(0).bytes).text, "for the old life");
+}
+
+TEST_F(Spp, AStreamIsCutIfAnAckShowedAPacketThatNeverCame) {
+  const Session& session = connect();
+  peer_sends({kData, kWhole, 1, 1, 5, "a"});
+  peer_sends({kAck, kAtOnce, 2, 1, 5});
+  peer_expects({{kProbe, 0, 1, 1, 5}});
+  peer_sends({kDisconnect, 0, 2});
+  EXPECT_EQ(session.end, Status::peer_aborted);
+}
+
+TEST_F(Spp, AnOpenConnectionMovesToANewRouterAtOnce) {
+  Session& session = connect();
+  us.send(session, "a");
+  us.advance(500ms);
+  us.sent.clear();
+  us.default_route->next_hop = {0x020000000b01};
+  us.routes_changed();
+  EXPECT_EQ(load48(us.sent.at(0).bytes.data()), 0x020000000b01);
 }
 
 TEST_F(Spp, AnEmptyOpenerIsNotDeliveredAndAProbeCompletesAnOpen) {
@@ -172,7 +229,7 @@ TEST_F(Spp, OnALossyPathALostDisconnectIsRepeatedForThePeersKeepAlive) {
   peer_sends({kAck, kAtOnce, 0, 2, 6});
   peer_expects({{kDisconnect, 0, 2, 0, 4}});
   peer_sends({kData, kAtOnce, 1, 2, 6, "too late"});
-  peer_expects({{kDisconnect, kAbort, 2}});
+  peer_expects({{kDisconnect, kAbort, 2, 0, 4}});
   us.advance(1min);
   EXPECT_EQ(us.live_sessions(), 0U);
 }
@@ -206,14 +263,12 @@ TEST_F(Spp, AnIcpExceptionEndsTheConnection) {
   EXPECT_EQ(session.end, Status::unreachable);
 }
 
-TEST_F(Spp, AFloodOfOpenersEndsByItself) {
-  const Session& session = connect();
+TEST_F(Spp, AFloodOfOpenersIsBoundedAndEndsByItself) {
   us.listen(0xfa, {.backlog = 20});
-  for (int id = 6; id < 500; ++id) peer_sends({kData, kWhole, 1, 0, 4, "a"}, 0, id);
-  EXPECT_EQ(us.held(), 20U);
-  peer_expects_nothing_for(10s);
-  EXPECT_EQ(us.live_sessions(), 1U);
-  EXPECT_TRUE(session.alive());
+  for (int id = 6; id < 500; ++id) peer_sends({kData, 0, 1, 0, 4}, 0, id);
+  EXPECT_EQ(us.live_sessions(), 20U);
+  us.advance(121s);
+  EXPECT_EQ(us.live_sessions(), 0U);
 }
 
 TEST(SppLink, TwoMegabytesCross) {

@@ -147,7 +147,7 @@ typedef struct tp_options {
   uint32_t initial_grant;     /* With TP_OPTION_MANUAL_WINDOW. */
   uint32_t send_window;       /* SPX: packets in flight, to 1,024. Default 1. */
   uint32_t packet_size;       /* SPX: the largest IPX packet to send, 43 to 1,500. Default 576. */
-  uint32_t retries;           /* SPX: 3 to 50. ADSP: of an open, to 255. Default 10. */
+  uint32_t retries;           /* SPX: 3 to 50. SPP, IPC and an ADSP open: to 255. Default 10. */
   uint32_t retry_interval_ms; /* SPX: the first retry's delay; default, from the route. ADSP: of an open; 1,000. */
   uint32_t retry_delta_ms;    /* SPX: how far the delay may grow, 1 to 60 s. Default 5 s. */
   uint32_t verify_timeout_ms; /* SPX: silence from us before a keep-alive, 3 s to 5 min. Default 3 s. */

@@ -46,6 +46,7 @@ enabled = false
 network = "0000cafe"
 framing = "802.2"
 checksum = true
+verify_checksums = false
 
 [appletalk]
 enabled = true

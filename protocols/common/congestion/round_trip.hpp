@@ -1,4 +1,4 @@
-// Van Jacobson's estimate of a round trip, for measured retransmit timers.
+// The estimate of a round trip that RFC 6298 gives, for measured retransmit timers.
 #pragma once
 
 #include <algorithm>
@@ -11,9 +11,11 @@ namespace triplane {
 
 class RoundTrip {
  public:
+  static constexpr Duration kLongest = 60s;
+
   // Takes the time of a packet that was sent only once.
   void sample(Duration measured) {
-    const auto value = static_cast<std::int32_t>(shorter(longer(measured, 1us), 60s).count());
+    const auto value = static_cast<std::int32_t>(shorter(longer(measured, 1us), kLongest).count());
     if (mean_ == 0) {
       mean_ = value;
       deviation_ = value / 2;
@@ -21,6 +23,11 @@ class RoundTrip {
     }
     deviation_ += (std::abs(value - mean_) - deviation_) / 4;
     mean_ += (value - mean_) / 8;
+  }
+
+  // Makes the time-out at least this long, until samples bring it down again.
+  void widen_to(Duration least) {
+    deviation_ = std::max(deviation_, static_cast<std::int32_t>(shorter(least, kLongest).count() - mean_) / 4);
   }
 
   [[nodiscard]] bool known() const { return mean_ != 0; }
