@@ -76,13 +76,15 @@ void End::observe_end() {
   require(status != Status::ok || session_.closing, "a connection ended well that its app had not closed");
   require(status != Status::ok || !any_failed_, "a close was reported good though a send had failed");
   if (status == Status::peer_closed && paired()) {
-    require(peer_->session_.closing || peer_->over(), "the peer was said to have closed, and had not");
+    require(peer_->session_.closing || !peer_->session_.opened, "the peer was said to have closed, and had not");
   }
   if (!promised()) return;
   const bool refused = conversation_.opening == Conversation::Opening::refused;
   // A peer's close may overtake the last packet of the opening dialog.
   const bool any_closed = std::ranges::any_of(conversation_.ends, [](const End* end) { return end->session_.closing; });
-  require(side_ != 0 || any_closed || session_.opened != refused,
+  // SPP answers for an app that is slow to refuse.
+  const bool turned_away = !session_.opened || (refused && status == Status::peer_aborted);
+  require(side_ != 0 || any_closed || turned_away == refused,
           "an open had the wrong outcome on a link that was good enough");
   if (!paired()) return;
   require(session_.closing || peer_->session_.closing, "a connection broke on a link that was good enough");

@@ -3,6 +3,7 @@
 
 #include <charconv>
 
+#include "tests/simulation/foreign/goodput.hpp"
 #include "tests/simulation/simulation.hpp"
 
 namespace triplane::simulation {
@@ -21,6 +22,7 @@ int usage() {
   fmt::print(stderr,
              "usage: scripts/simulate [SEEDS] [SCENARIO...]    default: {} seeds of every scenario\n"
              "       scripts/simulate --replay SCENARIO SEED   one seed, with a trace\n"
+             "       scripts/simulate --goodput [all]          the goodput to each foreign peer\n"
              "scenarios:",
              kUsualSeeds);
   for (const Scenario& scenario : scenarios()) fmt::print(stderr, " {}", scenario.name);
@@ -52,6 +54,7 @@ bool all_pass(const Scenario& scenario, std::uint64_t seeds) {
 
 int run_command(std::vector<std::string_view> arguments) {
   if (arguments.size() == 3 && arguments[0] == "--replay") return replay(arguments[1], arguments[2]);
+  if (!arguments.empty() && arguments[0] == "--goodput") return print_goodput_table(arguments.size() > 1) ? 0 : 1;
   std::uint64_t seeds = kUsualSeeds;
   if (const auto given = parse_count(arguments.empty() ? "" : arguments[0])) {
     seeds = *given;

@@ -4,6 +4,14 @@ simulation_dep = declare_dependency(
     files(
       'connection_apps.cpp',
       'connection_end.cpp',
+      'foreign/adsp_peer.cpp',
+      'foreign/encounter.cpp',
+      'foreign/goodput.cpp',
+      'foreign/link.cpp',
+      'foreign/peer.cpp',
+      'foreign/spx_peer.cpp',
+      'foreign/testbed.cpp',
+      'foreign/vines_peer.cpp',
       'port_apps.cpp',
       'simulation.cpp',
       'stream_check.cpp',
@@ -20,7 +28,7 @@ simulate = executable('simulate', 'main.cpp', dependencies: simulation_dep, buil
 
 test_programs += {
   'simulation': {
-    'sources': files('simulation_test.cpp'),
+    'sources': files('foreign/foreign_test.cpp', 'simulation_test.cpp'),
     'dependencies': [simulation_dep],
     'depends': [simulate],
     'suite': 'simulation',

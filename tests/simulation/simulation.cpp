@@ -1,6 +1,7 @@
 #include "tests/simulation/simulation.hpp"
 
 #include "tests/simulation/apps.hpp"
+#include "tests/simulation/foreign/encounter.hpp"
 
 namespace triplane::simulation {
 namespace {
@@ -21,8 +22,17 @@ Options tuned_spx(Random& random) {
 constexpr std::array kScenarios{
     Scenario{"spx", Protocol::spx, default_options}, Scenario{"spx-tuned", Protocol::spx, tuned_spx},
     Scenario{"adsp", Protocol::adsp, any_window},    Scenario{"spp", Protocol::spp, any_window},
-    Scenario{"ipc", Protocol::ipc, default_options},
+    Scenario{"ipc", Protocol::ipc, default_options}, Scenario{"spx-foreign", Protocol::spx},
+    Scenario{"adsp-foreign", Protocol::adsp},        Scenario{"spp-foreign", Protocol::spp},
+    Scenario{"ipc-foreign", Protocol::ipc},
 };
+
+void run_among_ourselves(const Scenario& scenario, std::uint64_t seed, Tally& tally, const Settings& settings) {
+  World world(scenario.protocol, seed, settings);
+  const auto apps = facts(scenario.protocol).connected ? make_connection_apps(world, scenario) : make_port_apps(world);
+  world.run(*apps);
+  for (const auto& [what, count] : world.tally) tally[what] += count;
+}
 
 }  // namespace
 
@@ -35,16 +45,13 @@ const Scenario* find_scenario(std::string_view name) {
 
 tl::expected<void, std::string> simulate(const Scenario& scenario, std::uint64_t seed, Tally& tally,
                                          const Settings& settings) {
-  World world(scenario.protocol, seed, settings);
   try {
-    const auto apps =
-        facts(scenario.protocol).connected ? make_connection_apps(world, scenario) : make_port_apps(world);
-    world.run(*apps);
+    scenario.is_foreign() ? run_encounter(scenario.protocol, seed, tally, settings)
+                          : run_among_ourselves(scenario, seed, tally, settings);
   } catch (const test::Violation& violation) {
     return tl::unexpected(fmt::format("{0} seed {1}: {2}\n  replay: scripts/simulate --replay {0} {1}", scenario.name,
                                       seed, violation.what()));
   }
-  for (const auto& [what, count] : world.tally) tally[what] += count;
   return {};
 }
 

@@ -19,7 +19,10 @@ inline constexpr std::uint64_t kWrapEvery = 1000;
 struct Scenario {
   std::string_view name;
   Protocol protocol;
-  Options (*draw_options)(Random&);  // For one end of a connection.
+  Options (*draw_options)(Random&) = nullptr;  // For one end of a connection.
+
+  // Whether Triplane meets other makers' stacks, and not itself.
+  [[nodiscard]] bool is_foreign() const { return draw_options == nullptr; }
 };
 
 [[nodiscard]] std::span<const Scenario> scenarios();

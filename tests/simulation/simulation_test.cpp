@@ -11,6 +11,12 @@ using testing::HasSubstr;
 
 constexpr std::uint64_t kSeeds = 200;
 
+std::vector<Scenario> among_ourselves() {
+  std::vector<Scenario> found;
+  std::ranges::remove_copy_if(scenarios(), std::back_inserter(found), &Scenario::is_foreign);
+  return found;
+}
+
 class Simulation : public testing::TestWithParam<Scenario> {
  protected:
   // The first broken promise. Seed 0 is left out, because it is a long one.
@@ -94,7 +100,7 @@ TEST_P(Simulation, CatchesALeak) {
   EXPECT_THAT(first_failure({.tamper_with_host = leak}), HasSubstr("a Held is left over"));
 }
 
-INSTANTIATE_TEST_SUITE_P(, Simulation, testing::ValuesIn(scenarios().begin(), scenarios().end()), [](const auto& run) {
+INSTANTIATE_TEST_SUITE_P(, Simulation, testing::ValuesIn(among_ourselves()), [](const auto& run) {
   std::string name(run.param.name);
   std::ranges::replace(name, '-', '_');
   return name;
