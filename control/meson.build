@@ -1,5 +1,6 @@
 subdir('client')
 subdir('ecb')
+subdir('python')
 subdir('daemon/config')
 subdir('daemon/preflight')
 subdir('daemon/capture')

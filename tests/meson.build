@@ -22,6 +22,7 @@ subdir('control/ecb')
 subdir('control/daemon/config')
 subdir('control/daemon/reports')
 subdir('control/cli')
+subdir('control')
 subdir('end_to_end')
 subdir('fuzz')
 
