@@ -82,7 +82,15 @@ Dataplane::Dataplane(const DataplaneSettings& settings, const PortSettings& port
   }
   // A port that cannot be opened yet is left to whoever watches it.
   std::ignore = port_.open(pool_of_worker_);
-  for (const WorkerSettings& plan : plans) workers_.emplace_back(plan);
+  const bool by_source = port_.spread_by() == SpreadBy::source_mac;
+  const bool by_mac = by_source || port_.spread_by() == SpreadBy::both_macs;
+  // With fewer queues than workers, following the NIC would leave some of them idle.
+  if (by_mac && port_.receive_queues() >= steering_.workers)
+    affinity_.emplace(steering_, by_source ? AffinityTable::Evidence::any_frame : AffinityTable::Evidence::unicast);
+  for (WorkerSettings& plan : plans) {
+    plan.affinity = affinity_ ? &*affinity_ : nullptr;
+    workers_.emplace_back(plan);
+  }
 }
 
 Dataplane::~Dataplane() { stop(); }

@@ -3,6 +3,7 @@
 
 #include <map>
 
+#include "dataplane/sessions/affinity_table.hpp"
 #include "dataplane/worker/worker.hpp"
 #include "mempool/mbuf_pool.hpp"
 
@@ -29,6 +30,8 @@ class Dataplane {
   [[nodiscard]] Port& port() { return port_; }
   [[nodiscard]] HandoffRings& handoff() { return *handoff_; }
   [[nodiscard]] const Steering& steering() const { return steering_; }
+  // Null unless the port spreads frames by MAC address.
+  [[nodiscard]] const AffinityTable* affinity() const { return affinity_ ? &*affinity_ : nullptr; }
   [[nodiscard]] std::deque<Worker>& workers() { return workers_; }
   // By the NUMA node that each was meant for.
   [[nodiscard]] const std::map<int, MbufPool>& pools() const { return pools_; }
@@ -45,6 +48,7 @@ class Dataplane {
   Port port_;
   std::vector<rte_mempool*> pool_of_worker_;
   std::unique_ptr<HandoffRings> handoff_;
+  std::optional<AffinityTable> affinity_;
   std::deque<Worker> workers_;
 };
 

@@ -53,6 +53,7 @@ dataplane_dep = declare_dependency(
     'worker/requests/apps.cpp',
     'worker/requests/network.cpp',
     'worker/requests/reports.cpp',
+    'worker/rx/affinity.cpp',
     'worker/worker.cpp',
     link_whole: packet_path,
     dependencies: dataplane_deps,

@@ -28,9 +28,10 @@ struct PortSettings {
   Driver driver = Driver::af_packet;
   std::string pci;
   std::string vdev;
-  unsigned queues = 0;     // 0: one for each worker, as far as the device has them.
-  std::uint16_t vlan = 0;  // 0: untagged.
-  std::uint64_t mac = 0;   // 0: the device's own.
+  unsigned queues = 0;          // 0: one for each worker, as far as the device has them.
+  std::uint16_t vlan = 0;       // 0: untagged.
+  std::uint64_t mac = 0;        // 0: the device's own.
+  bool spreads_by_mac = false;  // Whoever fills this virtual link's queues does so as a NIC with such rules would.
 
   [[nodiscard]] std::string name() const { return interface + pci + vdev; }
 };

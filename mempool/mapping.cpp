@@ -9,17 +9,42 @@
 
 namespace triplane {
 
-Descriptor sealed_file(const char* name, std::size_t size) {
+namespace {
+
+Descriptor sized_file(const char* name, std::size_t size) {
   Descriptor file(checked(memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING), "cannot create shared memory"));
   checked(ftruncate(file.get(), static_cast<off_t>(size)), "cannot size shared memory");
-  checked(fcntl(file.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL), "cannot seal shared memory");
   return file;
 }
 
-Mapping::Mapping(std::size_t size, int fd) {
+void seal_file(const Descriptor& file, int more) {
+  checked(fcntl(file.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL | more),
+          "cannot seal shared memory");
+}
+
+}  // namespace
+
+Descriptor sealed_file(const char* name, std::size_t size) {
+  Descriptor file = sized_file(name, size);
+  seal_file(file, 0);
+  return file;
+}
+
+Mapping Mapping::publish(const char* name, std::size_t size, Descriptor& file) {
+  file = sized_file(name, size);
+  Mapping view(size, file.get());
+  seal_file(file, F_SEAL_FUTURE_WRITE);
+  return view;
+}
+
+Mapping Mapping::read_only(std::size_t size, int fd) { return {size, fd, PROT_READ}; }
+
+Mapping::Mapping(std::size_t size, int fd) : Mapping(size, fd, PROT_READ | PROT_WRITE) {}
+
+Mapping::Mapping(std::size_t size, int fd, int protection) {
   size = std::max<std::size_t>(size, 1);
   const int flags = MAP_NORESERVE | (fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED);
-  void* start = mmap(nullptr, size, PROT_READ | PROT_WRITE, flags, fd, 0);
+  void* start = mmap(nullptr, size, protection, flags, fd, 0);
   if (start == MAP_FAILED) {
     const int error = errno;
     throw std::system_error(error, std::generic_category(), "cannot map " + std::to_string(size >> 10) + " KiB");

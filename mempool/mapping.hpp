@@ -20,6 +20,9 @@ class Mapping {
   Mapping() = default;
   // Private zeroed memory or, given a descriptor, a shared view of it. Throws std::system_error.
   explicit Mapping(std::size_t size, int fd = -1);
+  // Zeroed memory that this view alone can write to. Others can read it through `file`.
+  [[nodiscard]] static Mapping publish(const char* name, std::size_t size, Descriptor& file);
+  [[nodiscard]] static Mapping read_only(std::size_t size, int fd);
   Mapping(Mapping&& other) noexcept : bytes_(std::exchange(other.bytes_, {})) {}
   Mapping& operator=(Mapping&& other) noexcept {
     std::swap(bytes_, other.bytes_);
@@ -34,6 +37,8 @@ class Mapping {
   void prefer_huge_pages() const;
 
  private:
+  Mapping(std::size_t size, int fd, int protection);
+
   std::span<std::uint8_t> bytes_;
 };
 

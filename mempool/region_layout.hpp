@@ -85,7 +85,7 @@ enum class EventKind : std::uint8_t {
   attention,  // The same with its `code`.
   sent,       // The slot `value` is done: `status`, and the `size` that was acknowledged.
   placed,     // The connection is the session `value` of generation `code`, on this queue pair, after `size` moves.
-  elsewhere,  // This worker cannot hold the connection: ask the next.
+  elsewhere,  // This worker cannot hold the connection: ask the next. With Status::ok, choose afresh.
   reset,
   closed,
   // The peer's Address follows these.

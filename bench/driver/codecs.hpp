@@ -1,9 +1,9 @@
 // The four transports as a scripted peer speaks them, behind one shape of packet.
 #pragma once
 
-#include "protocols/appletalk/adsp/packet.hpp"
-#include "protocols/netware/spx/packet.hpp"
-#include "protocols/vines/segment.hpp"
+#include "protocols/appletalk/network.hpp"
+#include "protocols/netware/network.hpp"
+#include "protocols/vines/network.hpp"
 
 namespace triplane::bench {
 
@@ -16,7 +16,7 @@ inline void store_number(std::uint8_t* at, Number number) {
   store16(at, static_cast<std::uint16_t>(number.value() >> 16));
 }
 
-enum class Kind : std::uint8_t { open, confirm, data, ack, close };
+enum class Kind : std::uint8_t { open, confirm, accept, data, ack, close };
 
 // A peer's half of a connection.
 struct Flow {
@@ -46,6 +46,7 @@ inline constexpr std::uint64_t kPeerMacs = 0x0ebe'0000'0000;
 
 // Each codec's `write` makes a frame around `size` bytes at kPayload, and returns the frame's size.
 struct SpxCodec {
+  using Layer = netware::Layer;
   static constexpr std::size_t kPayload = kEthernetHeader + spx::kHeader;
   static constexpr Number kFirstSent{0};
   static constexpr Number kFirstExpected{0};
@@ -89,6 +90,7 @@ struct SpxCodec {
 };
 
 struct AdspCodec {
+  using Layer = appletalk::Layer;
   static constexpr std::size_t kPayload = adsp::Envelope::kDataOffset;
   static constexpr Number kFirstSent{0};
   static constexpr Number kFirstExpected{0};
@@ -116,8 +118,9 @@ struct AdspCodec {
     store16(at + 10, adsp::kMaxWindow);
     at[12] = kind == Kind::data ? adsp::kAckRequest | adsp::kEndOfMessage : adsp::kControl;
     const std::uint8_t* end = frame + kPayload + size;
-    if (kind == Kind::open || kind == Kind::confirm) {
-      at[12] = descriptor_of(kind == Kind::open ? adsp::Kind::request : adsp::Kind::open_ack);
+    if (kind <= Kind::accept) {
+      constexpr std::array kSteps{adsp::Kind::request, adsp::Kind::open_ack, adsp::Kind::request_and_ack};
+      at[12] = descriptor_of(kSteps.at(static_cast<std::size_t>(kind)));
       end = adsp::write_parameters(frame + kPayload, {.destination_id = flow.node_id});
     }
     return appletalk::finish_frame(frame, end, false);
@@ -145,6 +148,7 @@ struct AdspCodec {
 // A connection opens with an empty data packet, number 1, which for IPC is an empty message.
 template <Protocol kProtocol>
 struct VinesCodec {
+  using Layer = vines::Layer;
   static constexpr bool kSpp = kProtocol == Protocol::spp;
   static constexpr std::size_t kPayload = kEthernetHeader + vines::kIpHeader + vines::kLongHeader;
   static constexpr Number kFirstSent{2 * kOnePacket};

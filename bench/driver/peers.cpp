@@ -56,6 +56,23 @@ unsigned Peers::call(VirtualNic& nic, Indices callers) {
   return count;
 }
 
+void Peers::await_call(VirtualNic& nic, Indices callees) {
+  for (const std::uint32_t index : callees) {
+    Peer& peer = peers_[index];
+    with_codec(peer.protocol, [&]<class Codec>(Codec) {
+      peer.flow = {.index = index, .next = Codec::kFirstExpected, .expected = Codec::kFirstSent};
+      const Station station{.mac = peer_mac(index), .address = Codec::peer(index).node_address()};
+      const Chunk datagram{.from_socket = 250, .to_socket = 250, .type = 99};
+      nic.transmit([&](std::uint8_t* frame) {
+        return Codec::Layer::write_datagram(frame, station, {node_}, Codec::node(index, node_).node_address(),
+                                            datagram);
+      });
+    });
+    peer.stage = Stage::called;
+  }
+  nic.flush();
+}
+
 void Peers::send(VirtualNic& nic, Indices senders) {
   for (const std::uint32_t index : senders) {
     Peer& peer = peers_[index];
@@ -119,6 +136,13 @@ void Peers::hear(VirtualNic& nic, Peer& peer, const Decoded& heard) {
     ++opened_;
     send_control<Codec>(nic, peer, Kind::confirm);
   }
+  if (peer.stage == Stage::called) [[unlikely]] {
+    peer.flow.node_id = heard.source_id;
+    peer.limit = heard.limit;
+    peer.stage = Stage::open;
+    ++opened_;
+    return send_control<Codec>(nic, peer, Kind::accept);
+  }
   // What a connection says after its end, such as a repeat of its goodbye, may meet the peer's next one.
   if (heard.source_id != peer.flow.node_id || peer.stage == Stage::closed) return;
   if (heard.kind == Kind::close) [[unlikely]] {
@@ -144,9 +168,9 @@ void Peers::hear(VirtualNic& nic, Peer& peer, const Decoded& heard) {
   if (heard.kind == Kind::data || heard.wants_answer) send_control<Codec>(nic, peer, Kind::ack);
 }
 
-[[gnu::flatten]] unsigned Peers::listen(VirtualNic& nic) {
-  const unsigned count =
-      for_each_heard(nic, [&]<class Codec>(Codec, Peer& peer, const Decoded& heard) { hear<Codec>(nic, peer, heard); });
+[[gnu::flatten]] unsigned Peers::listen(VirtualNic& from, VirtualNic& nic) {
+  const unsigned count = for_each_heard(
+      from, [&]<class Codec>(Codec, Peer& peer, const Decoded& heard) { hear<Codec>(nic, peer, heard); });
   nic.flush();
   return count;
 }

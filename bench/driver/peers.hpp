@@ -17,6 +17,8 @@ class Peers {
 
   // Those that have no connection ask for one. Returns how many.
   unsigned call(VirtualNic& nic, Indices callers);
+  // Each sends the node a datagram, which shows the way to it, and waits for its call.
+  void await_call(VirtualNic& nic, Indices callees);
   // Those whose last message was acknowledged, and whose window is open, send the next.
   void send(VirtualNic& nic, Indices senders);
   // On a lossy link, those that still wait for an acknowledgment send their message again. `send` does that too.
@@ -27,7 +29,8 @@ class Peers {
   void keep_alive(VirtualNic& nic, Indices senders);
 
   // Reads and answers up to a burst of frames, and returns how many.
-  unsigned listen(VirtualNic& nic);
+  unsigned listen(VirtualNic& nic) { return listen(nic, nic); }
+  unsigned listen(VirtualNic& from, VirtualNic& nic);
   // The same for a port that only sends each frame back, which then counts as received and acknowledged.
   unsigned listen_to_mirror(VirtualNic& nic);
 
@@ -37,7 +40,7 @@ class Peers {
   [[nodiscard]] std::uint64_t frames_heard() const { return frames_heard_; }
 
  private:
-  enum class Stage : std::uint8_t { closed, calling, open, awaiting_ack };
+  enum class Stage : std::uint8_t { closed, calling, called, open, awaiting_ack };
 
   struct Peer {
     Flow flow;

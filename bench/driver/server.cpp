@@ -19,10 +19,10 @@ std::uint32_t peer_index(const tp::Address& peer) {
 
 }  // namespace
 
-Server::Server(const Workload& workload, const tp_attach_options& attachment)
+Server::Server(const Workload& workload, const tp_attach_options& attachment, bool listens)
     : app_(attachment), ends_(workload.connections), payload_(workload.payload) {
   std::set<Address> sockets;
-  for (std::uint32_t index = 0; index < workload.connections; ++index) {
+  for (std::uint32_t index = 0; listens && index < workload.connections; ++index) {
     const Protocol protocol = workload.protocol_of(index);
     const Address called = with_codec(protocol, [&](auto codec) { return codec.node(index, {}); });
     sockets.insert({.socket = called.socket, .protocol = protocol});
@@ -69,6 +69,23 @@ void Server::take_connection_event(const tp::Event& event) {
   } else if (event.kind == TP_EVENT_CLOSED) {
     ++closed_;
     if (!close_on_connect_ || event.error != TP_OK) ++totals_.errors;
+  }
+}
+
+void Server::call(std::span<const std::uint32_t> callees, Protocol protocol) {
+  for (const std::uint32_t index : callees) {
+    const auto [ours, theirs] =
+        with_codec(protocol, [&](auto codec) { return std::pair(codec.node(index, {}), codec.peer(index)); });
+    End& end = ends_[index];
+    if (protocol == Protocol::ipc) {
+      end = {.handle = listeners_.front().get(), .is_port = true};
+      const tp_message opener{.size = sizeof opener, .tag = index, .to = api_address(theirs)};
+      tp::check(tp_send(app_.get(), end.handle, &opener));
+      ++opened_;
+    } else {
+      end.handle = app_.connect(api_address(theirs), {.local_socket = ours.socket});
+      app_.set_context(end.handle, &end);
+    }
   }
 }
 

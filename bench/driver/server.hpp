@@ -10,10 +10,12 @@ namespace triplane::bench {
 
 class Server {
  public:
-  Server(const Workload& workload, const tp_attach_options& attachment);
+  Server(const Workload& workload, const tp_attach_options& attachment, bool listens = true);
 
   // Handles one batch of events, and returns how many.
   std::size_t poll();
+  // Opens connections to these peers, from the sockets that they would call.
+  void call(std::span<const std::uint32_t> callees, Protocol protocol);
   // Sends the next message to each of these peers, unless its last one is still in flight.
   void send(std::span<const std::uint32_t> receivers);
   void close_on_connect() { close_on_connect_ = true; }

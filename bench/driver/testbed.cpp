@@ -6,9 +6,9 @@
 namespace triplane::bench {
 namespace {
 
-Config target_config(const DataplaneSettings& settings, const RingLink& link) {
+Config target_config(const DataplaneSettings& settings, const RingLink& link, bool spreads_by_mac) {
   return {.dataplane = settings,
-          .port = link.end(0),
+          .port = {.vdev = link.end(0).vdev, .spreads_by_mac = spreads_by_mac},
           .ipx = {.network = SpxCodec::node(0, {}).network, .framing = Framing::ethernet_ii},
           .appletalk = {.address = AdspCodec::node(0, {}).node_address()},
           .vines = {.address = SppCodec::node(0, {}).node_address()}};
@@ -26,12 +26,18 @@ std::uint64_t unaccounted(const Totals& sender, const Totals& receiver) {
 
 }  // namespace
 
-Target::Target(const DataplaneSettings& settings)
-    : link_(static_cast<unsigned>(settings.lcores.size())), node_(target_config(settings, link_)) {}
+Target::Target(const DataplaneSettings& settings, bool spreads_by_mac)
+    : link_(static_cast<unsigned>(settings.lcores.size())), node_(target_config(settings, link_, spreads_by_mac)) {}
 
 Worker& Target::worker(std::size_t index) { return node_.daemon().dataplane().workers()[index]; }
 const Port& Target::port() { return node_.daemon().dataplane().port(); }
 VirtualNic Target::nic(unsigned queue) { return {link_, queue, worker(queue).settings().pool}; }
+
+Counters Target::counters() {
+  Counters sum;
+  for (const WorkerSnapshot& each : node_.daemon().dataplane().snapshots()) sum += each.counters;
+  return sum;
+}
 
 Testbed::Testbed(const Workload& who, DataplaneSettings settings, std::uint32_t buffers)
     : workload(who),

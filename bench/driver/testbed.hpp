@@ -16,10 +16,12 @@ inline constexpr unsigned kInFlight = 512;
 // A node with the addresses that the codecs call.
 class Target {
  public:
-  explicit Target(const DataplaneSettings& settings);
+  explicit Target(const DataplaneSettings& settings, bool spreads_by_mac = false);
 
   [[nodiscard]] Worker& worker(std::size_t index = 0);
   [[nodiscard]] const Port& port();
+  // Of all workers together, which must be running their own loops.
+  [[nodiscard]] Counters counters();
   [[nodiscard]] VirtualNic nic(unsigned queue = 0);
   [[nodiscard]] tp_attach_options attachment(std::uint32_t buffers = 0) const {
     return {.socket_path = node_.socket_path().c_str(), .buffers = buffers};

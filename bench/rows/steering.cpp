@@ -1,5 +1,5 @@
-// Two workers against one, and what it costs when a packet arrives on the other worker's queue. Each core also makes
-// its own load and runs its own app.
+// Two workers against one, with frames spread by their owner or by MAC address alone, and what it costs when one
+// arrives on the other worker's queue. Each core also makes its own load and runs its own app.
 #include <fmt/format.h>
 
 #include "bench/driver/testbed.hpp"
@@ -8,10 +8,24 @@
 namespace triplane::bench {
 namespace {
 
+// How the driver picks each frame's queue, and who opens the connections.
+enum class Spread : std::uint8_t { by_owner, callers_by_mac, opens_by_mac };
+
+constexpr std::uint32_t kOpensAtOnce = 64;
+
+// As a NIC's hash, which the node does not know.
+unsigned queue_of(std::uint32_t peer) { return peer_mac(peer).value * 0xff51'afd7'ed55'8ccd >> 63; }
+
 // One core's share: a worker, its queue, its app, and the peers whose connections it owns.
 struct Share {
-  Share(Target& target, const Workload& workload, unsigned index)
-      : worker(target.worker(index)), nic(target.nic(index)), server(workload, on_worker(target, index)) {}
+  Share(Target& target, const Workload& workload, unsigned index, Spread spread)
+      : worker(target.worker(index)),
+        nic(target.nic(index)),
+        // An app that calls leaves it to the library which worker does. Two can share an IPC port only by worker.
+        server(workload,
+               spread == Spread::opens_by_mac && facts(workload.protocols[0]).connected ? target.attachment()
+                                                                                        : on_worker(target, index),
+               spread != Spread::opens_by_mac || !facts(workload.protocols[0]).connected) {}
 
   static tp_attach_options on_worker(const Target& target, unsigned index) {
     tp_attach_options options = target.attachment();
@@ -20,9 +34,10 @@ struct Share {
     return options;
   }
 
-  // Puts messages for `owner` on this core's queue.
-  void offer(Share& owner) {
-    if (owner.sent() - owner.received + kBatch <= kInFlight) owner.peers->send_blind(nic, owner.order->take(kBatch));
+  // Puts messages from the peers of `senders` on this core's queue.
+  void offer(Share& senders) {
+    if (senders.sent() + kBatch <= senders.received + kInFlight)
+      senders.peers->send_blind(nic, senders.order->take(kBatch));
   }
 
   void turn() {
@@ -48,21 +63,43 @@ struct Share {
 
 class TwoWorkers {
  public:
-  explicit TwoWorkers(const Workload& workload)
-      : target_({.lcores = {cores().near, cores().far}}), near_(target_, workload, 0), far_(target_, workload, 1) {
+  TwoWorkers(const Workload& workload, Spread spread)
+      : target_({.lcores = {cores().near, cores().far}}, spread != Spread::by_owner),
+        near_(target_, workload, 0, spread),
+        far_(target_, workload, 1, spread) {
     Peers peers(workload, target_.port().mac());
-    RoundRobin client = RoundRobin::of_all(workload.connections);
-    for (std::uint64_t called = 0; called < workload.connections;) {
-      called += peers.call(near_.nic, client.take(kBatch));
-      insist("the connections did not all open", [&] {
-        for (Share* share : {&near_, &far_}) peers.listen(share->nic), share->server.poll();
-        return peers.opened() == called && near_.server.opened() + far_.server.opened() == called;
-      });
+    std::array<std::vector<std::uint32_t>, 2> on_queue;
+    for (std::uint32_t first = 0; first < workload.connections; first += kOpensAtOnce) {
+      std::array<std::vector<std::uint32_t>, 2> batch;
+      for (std::uint32_t index = first; index < first + kOpensAtOnce; ++index) {
+        const unsigned queue = spread == Spread::by_owner ? 0 : queue_of(index);
+        batch.at(queue).push_back(index);
+        on_queue.at(queue).push_back(index);
+      }
+      open(peers, batch[0], near_, spread, workload.protocols[0]);
+      open(peers, batch[1], far_, spread, workload.protocols[0]);
     }
-    for (Share* share : {&near_, &far_}) {
-      share->peers = peers;
-      share->order.emplace(share->server.connected());
+    near_.peers = far_.peers = peers;
+    near_.order.emplace(spread == Spread::by_owner ? near_.server.connected() : on_queue[0]);
+    far_.order.emplace(spread == Spread::by_owner ? far_.server.connected() : on_queue[1]);
+  }
+
+  // The share of frames that changed worker counts the opening too.
+  Figures measure_spreading(Seconds length) {
+    std::vector<Series> rates;
+    {
+      OtherCore far_core(far_.worker);
+      const Contender one = [&] { return slice(far_core, near_, false).rate; };
+      const Contender two = [&] { return slice(far_core, near_, true).rate; };
+      take_over(near_.worker, [&] { rates = alternate(length, {one, two}); });
     }
+    const Counters counters = target_.counters();
+    return {{"one_worker_per_s", median(rates[0])},
+            {"two_workers_per_s", median(rates[1])},
+            {"speed_up", median_ratio(rates[1], rates[0])},
+            {"handed_off_percent", 100.0 * static_cast<double>(counters[Counter::frames_handed_off]) /
+                                       static_cast<double>(counters[Counter::frames_received])},
+            {"errors", near_.server.totals().errors + far_.server.totals().errors}};
   }
 
   Figures measure(Seconds length) {
@@ -100,6 +137,22 @@ class TwoWorkers {
     double far_ns;
   };
 
+  // Everything that these peers send comes to this share's queue.
+  void open(Peers& peers, Peers::Indices batch, Share& share, Spread spread, Protocol protocol) {
+    const std::uint64_t total = peers.opened() + batch.size();
+    if (spread == Spread::opens_by_mac) {
+      peers.await_call(share.nic, batch);
+      insist("a datagram was lost", [&] { return target_.counters()[Drop::no_listener] == total; });
+      share.server.call(batch, protocol);
+    } else {
+      peers.call(share.nic, batch);
+    }
+    insist("the connections did not all open", [&] {
+      for (Share* each : {&near_, &far_}) peers.listen(each->nic, share.nic), each->server.poll();
+      return peers.opened() == total && near_.server.opened() + far_.server.opened() == total;
+    });
+  }
+
   // The near core loads `owner`. The far core loads itself, or serves what it is handed, or rests: the two may be
   // threads of one physical core, where even idle polling would slow the near one and flatter the speed-up.
   Outcome slice(OtherCore& far_core, Share& owner, bool far_loads) {
@@ -117,7 +170,7 @@ class TwoWorkers {
     } while (watch.elapsed() < kSlice);
     far_core.repeat([&] { far_.turn(); });
     insist("messages were lost",
-           [&] { return near_.turn(), near_.received == near_.sent() && far_.received == far_.sent(); });
+           [&] { return near_.turn(), near_.received + far_.received == near_.sent() + far_.sent(); });
     const std::uint64_t messages = near_.sent() + far_.sent() - before;
     const double rate = watch.rate_of(messages);
     far_core.repeat([] {});
@@ -137,10 +190,22 @@ void add_steering(Rows& rows) {
   for (const Protocol protocol : kTransports) {
     rows.push_back(
         {"steering", fmt::format("steering/{}", facts(protocol).name), Seconds(3), [protocol](Seconds length) {
-           Figures figures = TwoWorkers({{protocol}, 2048}).measure(length);
+           Figures figures = TwoWorkers({{protocol}, 2048}, Spread::by_owner).measure(length);
            figures.insert(figures.begin(), {"protocol", facts(protocol).name});
            return figures;
          }});
+  }
+  for (const Protocol protocol : kTransports) {
+    for (const Spread spread : {Spread::callers_by_mac, Spread::opens_by_mac}) {
+      const std::string_view opened_by = spread == Spread::callers_by_mac ? "callers" : "us";
+      const auto measure = [=](Seconds length) {
+        Figures figures = TwoWorkers({{protocol}, 2048}, spread).measure_spreading(length);
+        figures.insert(figures.begin(), {{"protocol", facts(protocol).name}, {"opened_by", opened_by}});
+        return figures;
+      };
+      rows.push_back(
+          {"spreading", fmt::format("spreading/{}/{}", facts(protocol).name, opened_by), Seconds(2), measure});
+    }
   }
 }
 

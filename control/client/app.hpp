@@ -10,6 +10,7 @@
 #include "control/client/fork_guard.hpp"
 #include "control/client/local_events.hpp"
 #include "control/client/queue_pair.hpp"
+#include "dataplane/sessions/affinity_table.hpp"
 
 namespace triplane::client {
 
@@ -124,7 +125,25 @@ class App {
   bool translate_rare(std::uint32_t queue_pair, const Event& event, const Address& peer, tp_event& out);
   bool take_request(std::uint32_t queue_pair, const Event& event, const Address& peer, tp_event& out);
   void note_place(Record& record, std::uint32_t queue_pair, const Event& event);
-  void try_elsewhere(Record& record);
+  void try_elsewhere(Record& record, Status reason);
+  [[nodiscard]] std::uint8_t first_worker_for(const Address& peer);
+
+  // The node as the workers' keys have it.
+  [[nodiscard]] NodeAddress key_of(const Address& peer) const {
+    const QueuePairHeader& header = queue_pairs_.front().header();
+    const auto network = static_cast<std::size_t>(facts(peer.protocol).network);
+    const Station us{.address = {header.local_networks[network].load(std::memory_order_relaxed),
+                                 header.local_nodes[network].load(std::memory_order_relaxed)}};
+    const NodeAddress node = us.absolute(peer.node_address());
+    return {us.key_network(node.network), node.node};
+  }
+
+  // The worker whose queue its frames arrive on, if that is known.
+  [[nodiscard]] std::optional<std::uint32_t> affinity_of(NodeAddress key) const {
+    const auto worker = affinity_ ? affinity_->find(key) : std::nullopt;
+    return worker && *worker < workers() ? worker : std::nullopt;
+  }
+
   void end(Record& record, Status status);
   tp_event* report_closed(tp_event* out, const tp_event* end);
   bool give_back(QueuePair& queue_pair, Slot slot);
@@ -152,6 +171,7 @@ class App {
   SlowPathFlags flags_{0};
   ControlChannel channel_;
   Steering steering_;
+  std::optional<AffinityTable> affinity_;
   QueuePairLayout layout_;
   Mapping region_;
   Descriptor wake_socket_;

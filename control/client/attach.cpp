@@ -15,7 +15,7 @@ Result<std::unique_ptr<App>> App::attach(const tp_attach_options& options) {
   const auto reply = channel->call({.call = Call::attach, .number = options.buffers, .worker = home}, &descriptors);
   if (!reply) return tl::unexpected(reply.error());
   // The kernel leaves out descriptors that the process has no room for.
-  if (descriptors.size() != 2 + reply->steering.workers)
+  if (descriptors.size() != 2 + reply->steering.workers + (reply->has_affinity ? 1 : 0))
     return tl::unexpected(system_failed("cannot receive the daemon's descriptors", EMFILE));
   return std::make_unique<App>(std::move(*channel), reply->steering, reply->buffers, home, std::move(descriptors));
 }
@@ -30,6 +30,7 @@ App::App(ControlChannel channel, const Steering& steering, std::uint32_t buffers
       home_(home),
       next_connect_worker_(static_cast<std::uint32_t>(getpid())) {
   region_.prefer_huge_pages();
+  if (descriptors.size() > 2 + workers()) affinity_.emplace(steering, descriptors.back().get());
   queue_pairs_.reserve(workers());
   for (std::uint32_t worker = 0; worker < workers(); ++worker) {
     queue_pairs_.emplace_back(region_.data() + worker * layout_.size, layout_, std::move(descriptors[2 + worker]));

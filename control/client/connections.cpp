@@ -67,7 +67,7 @@ Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
   if (record == nullptr) return tl::unexpected(too_many_handles());
 
   adopt(*record, choices);
-  record->queue_pair = static_cast<std::uint8_t>(home_ != kAnyWorker ? home_ : next_connect_worker_++ % workers());
+  record->queue_pair = first_worker_for(address);
   const Command command{
       .op = Op::connect, .protocol = address.protocol, .value = static_cast<std::uint32_t>(record->tag())};
   const CommandTail tail{address.node, address.network, address.socket, choices.initial_grant};
@@ -77,11 +77,19 @@ Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
   return record->handle();
 }
 
-void App::try_elsewhere(Record& record) {
+std::uint8_t App::first_worker_for(const Address& peer) {
+  if (home_ != kAnyWorker) return static_cast<std::uint8_t>(home_);
+  return static_cast<std::uint8_t>(affinity_of(key_of(peer)).value_or(next_connect_worker_++ % workers()));
+}
+
+// Status::ok means that the worker has only found out where the peer's frames arrive.
+void App::try_elsewhere(Record& record, Status reason) {
   Attempt& attempt = attempts_.at(record.index);
   if (record.standing == Standing::closing) return end(record, Status::aborted);
-  if (attempt.workers_tried++ == workers()) return end(record, no_room_for_session(record.protocol));
-  record.queue_pair = static_cast<std::uint8_t>((record.queue_pair + 1) % workers());
+  if (reason != Status::ok && attempt.workers_tried++ == workers())
+    return end(record, no_room_for_session(record.protocol));
+  record.queue_pair = reason == Status::ok ? first_worker_for(attempt.tail.address(record.protocol))
+                                           : static_cast<std::uint8_t>((record.queue_pair + 1) % workers());
   post(record.queue_pair, attempt.command, attempt.tail, &attempt.options);
 }
 

@@ -73,7 +73,8 @@ struct Reply {
   std::uint32_t serial = 0;  // The request's; 0 when the daemon turns a client away unasked.
   Status status = Status::ok;
   bool more = false;
-  bool background = false;  // It answers a `start_lookup`.
+  bool background = false;    // It answers a `start_lookup`.
+  bool has_affinity = false;  // The last descriptor is that of the workers' AffinityTable.
   Address address;
   std::uint32_t buffers = 0;
   std::uint32_t sessions = 0;

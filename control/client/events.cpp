@@ -116,7 +116,7 @@ bool App::translate_rare(std::uint32_t queue_pair, const Event& event, const Add
       note_place(*record, queue_pair, event);
       return false;
     case EventKind::elsewhere:
-      try_elsewhere(*record);
+      try_elsewhere(*record, event.status);
       return false;
     case EventKind::closed:
       end(*record, event.status == Status::limit ? no_room_for_session(record->protocol) : event.status);

@@ -47,12 +47,8 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
   const Address to{message.to.node, message.to.network, message.to.socket, record.protocol};
   if (!is_destination(to)) return nullptr;
   if (workers() == 1) return queue_pairs_.data();
-  const QueuePairHeader& header = queue_pairs_.front().header();
-  const auto network = static_cast<std::size_t>(facts(to.protocol).network);
-  const Station us{.address = {header.local_networks[network].load(std::memory_order_relaxed),
-                               header.local_nodes[network].load(std::memory_order_relaxed)}};
-  const NodeAddress node = us.absolute(to.node_address());
-  return &queue_pairs_[steering_.worker_for_node(us.key_network(node.network), node.node)];
+  const NodeAddress key = key_of(to);
+  return &queue_pairs_[affinity_of(key).value_or(steering_.worker_for_node(key.network, key.node))];
 }
 
 [[gnu::always_inline]] inline void App::drop_reservation() {

@@ -11,7 +11,7 @@ namespace triplane {
 namespace {
 
 struct alignas(cmsghdr) DescriptorSpace {
-  std::array<char, CMSG_SPACE(sizeof(int) * (kMaxWorkers + 2))> bytes{};
+  std::array<char, CMSG_SPACE(sizeof(int) * (kMaxWorkers + 3))> bytes{};
 };
 
 }  // namespace

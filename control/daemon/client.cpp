@@ -96,7 +96,12 @@ void Client::attach(const Request& request) {
   app_ = *app;
   std::vector<int> descriptors{app_->region.descriptor(), wake_end.get()};
   for (const AppWorker& app_worker : app_->app_workers) descriptors.push_back(app_worker.doorbell());
-  reply(request.serial, Reply{.buffers = app_->region.layout().buffers, .steering = services_.dataplane.steering()},
+  const AffinityTable* affinity = services_.dataplane.affinity();
+  if (affinity != nullptr) descriptors.push_back(affinity->descriptor());
+  reply(request.serial,
+        Reply{.has_affinity = affinity != nullptr,
+              .buffers = app_->region.layout().buffers,
+              .steering = services_.dataplane.steering()},
         descriptors);
 }
 

@@ -94,6 +94,9 @@ struct RouteMessage {
   std::optional<Route> learned;
   bool afresh;
   SessionRef session;
+  // In place of a session, a connect that waits to see which queue the node answers on.
+  AppId caller{};
+  Tag call{};
 };
 
 // A copy, so that the control thread never holds a packet buffer.

@@ -91,7 +91,7 @@ bool split_types(std::uint16_t port, std::uint16_t queues) {
 
 SpreadBy take_our_frames(std::uint16_t port, std::uint16_t queues, std::uint16_t vlan) {
   static constexpr std::array kOurs{kIpxType, kVinesType, kAnyLength};
-  if (queues > 1 && split_sources(port, kOurs, queues, vlan)) return SpreadBy::mac;
+  if (queues > 1 && split_sources(port, kOurs, queues, vlan)) return SpreadBy::source_mac;
   if (split_sources(port, kOurs, 1, vlan)) return SpreadBy::nothing;
   throw std::runtime_error("the card takes no flow rule for our frames; set port.interface in place of port.pci");
 }
@@ -107,9 +107,9 @@ SpreadBy add_flow_rules(std::uint16_t port, const Habits& habits, std::uint16_t 
   if (habits.shared_with_linux) return take_our_frames(port, queues, vlan);
   if (queues == 1 || habits.spreading == Spreading::none || habits.spreading == Spreading::fan_out)
     return SpreadBy::nothing;
-  if (habits.spreading == Spreading::rss && hash_addresses(port)) return SpreadBy::mac;
+  if (habits.spreading == Spreading::rss && hash_addresses(port)) return SpreadBy::both_macs;
   if (habits.spreading == Spreading::source_rules && split_sources(port, {&kAnyType, 1}, queues, 0))
-    return SpreadBy::mac;
+    return SpreadBy::source_mac;
   return split_types(port, queues) ? SpreadBy::ether_type : SpreadBy::nothing;
 }
 

@@ -8,7 +8,7 @@
 namespace triplane {
 
 // What picks a frame's receive queue, as far as we have had a say.
-enum class SpreadBy : std::uint8_t { nothing, ether_type, mac, connection };
+enum class SpreadBy : std::uint8_t { nothing, ether_type, source_mac, both_macs, connection };
 
 // Leaves Linux every frame that no rule of ours matches. It must come before the port is configured.
 [[nodiscard]] bool isolate_port(std::uint16_t port);

@@ -48,7 +48,7 @@ bool Port::start(std::span<rte_mempool* const> pools) {
   rte_eth_dev_get_mtu(id(), &mtu);
   status_.mtu = static_cast<std::uint16_t>(std::min<std::size_t>(mtu, kMaxLinkPayload));
   find_wake_descriptors(interrupts);
-  status_.spread_by = add_flow_rules(id(), habits(), queues, vlan());
+  status_.spread_by = settings_.spreads_by_mac ? SpreadBy::source_mac : add_flow_rules(id(), habits(), queues, vlan());
   if (habits().packet_sockets) prepare_packet_sockets();
   return true;
 }

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "dataplane/handoff/outbox.hpp"
+#include "dataplane/sessions/affinity_table.hpp"
 #include "dataplane/sessions/route_cache.hpp"
-#include "dataplane/sessions/steering.hpp"
 #include "dataplane/worker/packet_io.hpp"
 #include "dataplane/worker/settings.hpp"
 #include "protocols/common/rate_limit.hpp"
@@ -15,6 +15,7 @@ struct Context {
       : now(start),
         worker(settings.index),
         steering(settings.steering),
+        affinity(settings.affinity),
         mac(settings.port->mac()),
         vlan(settings.port->vlan()),
         rings(settings.handoff->workers[worker]),
@@ -24,6 +25,13 @@ struct Context {
 
   [[nodiscard]] Station& station(Network network) { return stations[static_cast<std::size_t>(network)]; }
   [[nodiscard]] RouteCache& routes(Network network) { return route_caches[static_cast<std::size_t>(network)]; }
+
+  // The worker that has, or would have, the session with this key. The answer never changes.
+  [[nodiscard]] std::uint32_t owner_of(Keying keying, const PeerKey& key) const {
+    const std::uint32_t owner = affinity == nullptr ? AffinityTable::kByHash
+                                                    : affinity->settle({key.network, key.node}, AffinityTable::kByHash);
+    return owner != AffinityTable::kByHash ? owner : steering.worker_for_key(keying, key);
+  }
 
   // The listener or port that takes what comes to this socket, or null.
   [[nodiscard]] Endpoint*& endpoint(Protocol protocol, std::uint16_t socket) {
@@ -62,6 +70,7 @@ struct Context {
   Instant now;
   std::uint32_t worker;
   Steering steering;
+  AffinityTable* affinity;
   Mac mac;
   std::uint16_t vlan;
   bool rerouting = false;  // Some engine's RouteSweep is not done.

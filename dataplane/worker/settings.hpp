@@ -8,6 +8,7 @@ struct rte_mempool;
 
 namespace triplane {
 
+class AffinityTable;
 class Port;
 struct HandoffRings;
 
@@ -20,6 +21,7 @@ struct WorkerSettings {
   Port* port = nullptr;
   HandoffRings* handoff = nullptr;
   rte_mempool* pool = nullptr;
+  AffinityTable* affinity = nullptr;
 };
 
 // How many sessions of a protocol one worker may hold.

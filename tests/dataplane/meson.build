@@ -4,6 +4,7 @@ test_programs += {
     'sources': [
       files(
         'patch_panel.cpp',
+        'sessions/affinity_test.cpp',
         'sessions/session_table_test.cpp',
         'apps/starvation_test.cpp',
         'sessions/steering_test.cpp',

@@ -9,7 +9,8 @@
 
 namespace triplane::test {
 
-PatchPanel::PatchPanel(Config first, Config second, unsigned queues) : queues_(queues) {
+PatchPanel::PatchPanel(Config first, Config second, unsigned queues, unsigned first_queue)
+    : queue(first_queue), queues_(queues) {
   std::array configs{std::move(first), std::move(second)};
   for (std::size_t side = 0; side < 2; ++side) {
     links_[side] = std::make_unique<RingLink>(queues);
@@ -26,11 +27,19 @@ PatchPanel::~PatchPanel() {
 }
 
 bool PatchPanel::put(std::size_t side, std::span<const std::uint8_t> frame) {
+  random_ = random_ * 1'664'525 + 1'013'904'223;
+  const unsigned chosen = queue;
+  const unsigned first = chosen < queues_ ? chosen : (random_ >> 16) % queues_;
+  for (unsigned more = 1; chosen == kEveryQueue && more < queues_; ++more)
+    put_on(links_[side]->toward(0, (first + more) % queues_), frame);
+  return put_on(links_[side]->toward(0, first), frame);
+}
+
+bool PatchPanel::put_on(rte_ring* ring, std::span<const std::uint8_t> frame) {
   rte_mbuf* copy = rte_pktmbuf_alloc(pool_.get());
   if (copy == nullptr) return false;
   std::memcpy(rte_pktmbuf_append(copy, static_cast<std::uint16_t>(frame.size())), frame.data(), frame.size());
-  random_ = random_ * 1'664'525 + 1'013'904'223;
-  const bool taken = rte_ring_enqueue(links_[side]->toward(0, (random_ >> 16) % queues_), copy) == 0;
+  const bool taken = rte_ring_enqueue(ring, copy) == 0;
   if (!taken) rte_pktmbuf_free(copy);
   return taken;
 }

@@ -13,8 +13,10 @@ namespace triplane::test {
 
 class PatchPanel {
  public:
-  // Each frame goes to one of the other node's queues at random.
-  PatchPanel(Config first, Config second, unsigned queues = 1);
+  static constexpr unsigned kAtRandom = 100;
+  static constexpr unsigned kEveryQueue = 101;
+
+  PatchPanel(Config first, Config second, unsigned queues = 1, unsigned first_queue = kAtRandom);
   ~PatchPanel();
 
   [[nodiscard]] LocalNode& operator[](std::size_t side) { return *nodes_.at(side); }
@@ -24,10 +26,12 @@ class PatchPanel {
   [[nodiscard]] std::vector<std::uint8_t> last_frame(std::size_t side);
 
   std::atomic<bool> blocked = false;  // Nothing is taken from either node, so their transmit queues fill.
+  std::atomic<unsigned> queue;        // Which of the other node's queues each frame goes to.
 
  private:
   void pump(const std::stop_token& stop);
   bool put(std::size_t side, std::span<const std::uint8_t> frame);
+  bool put_on(rte_ring* ring, std::span<const std::uint8_t> frame);
 
   unsigned queues_;
   MbufPool pool_{16'384, -1};

@@ -29,6 +29,15 @@ TEST(Bench, EveryKindOfRowRunsWithoutErrors) {
   }
 }
 
+TEST(Bench, FewFramesChangeWorkerWhenTheDriverSpreadsByMacAddress) {
+  const json rows = json::parse(run(bench({"--json", "--seconds", "0.01", "spreading"}))).at("spreading");
+  EXPECT_EQ(rows.size(), 8U);
+  for (const json& row : rows) {
+    EXPECT_EQ(row.at("errors"), 0) << row;
+    EXPECT_LT(row.at("handed_off_percent"), 5) << row;
+  }
+}
+
 TEST(Bench, SaysWhatIsWrongWithItsArguments) {
   for (const Words& arguments : {Words{"nothing"}, Words{"--echo"}, Words{"--peer", "spx:zz"}, Words{"--peer", "ddp:4"},
                                  Words{"--peer", "ipc:fa", "--payload", "6000"}}) {

@@ -33,8 +33,8 @@ Json port_json(const PortStatus& port) {
           {"transmit_queues", port.transmit_queues},
           {"receive_descriptors", port.receive_descriptors},
           {"transmit_descriptors", port.transmit_descriptors},
-          {"steering", word_for(port.spread_by, {"software", "hardware", "hardware", "software"})},
-          {"spread_by", word_for(port.spread_by, {"nothing", "ether_type", "mac", "connection"})},
+          {"steering", word_for(port.spread_by, {"software", "hardware", "hardware", "hardware", "software"})},
+          {"spread_by", word_for(port.spread_by, {"nothing", "ether_type", "mac", "mac", "connection"})},
           {"reopenings", port.reopenings},
           {"wake_up", word_for(port.wake_up, {"timer", "socket", "interrupt"})},
           {"multicast", word_for(port.multicast, {"unfiltered", "list", "all", "promiscuous"})}};

@@ -28,7 +28,7 @@ template <class E>
   if constexpr (E::kKeying == Keying::socket_pair) {
     if (remote.node_address() == host.station().address && remote.socket == socket) return Status::in_use;
     const PeerKey key = host.key_for(remote, socket);
-    if (host.context.steering.worker_for_key(E::kKeying, key) != host.context.worker) return Status::again;
+    if (host.context.owner_of(E::kKeying, key) != host.context.worker) return Status::again;
     if (host.table.by_key(key) != nullptr) return Status::in_use;
   }
   return Status::ok;
@@ -84,9 +84,21 @@ template <class E>
   return Status::ok;
 }
 
+// AppleTalk and VINES find a neighbour by asking it, and its answer shows the worker that should make the session.
+template <class E>
+[[nodiscard]] bool ask_for_peer_first(Host<E>& host, const AppWorker& app, const Command& command,
+                                      const CommandTail& tail) {
+  if (host.context.affinity == nullptr || host.kNetwork == Network::netware || !host.station().up) return false;
+  const NodeAddress node = destination_of(host, tail).node_address();
+  return !host.context.affinity->find({host.station().key_network(node.network), node.node}) &&
+         host.context.outbox.to_control(
+             {.network = host.kNetwork, .node = node, .afresh = true, .caller = app.id(), .call = Tag{command.value}});
+}
+
 template <class E>
 void start_connection(Host<E>& host, AppWorker& app, const Command& command, const CommandTail& tail,
                       const Options& options) {
+  if (ask_for_peer_first(host, app, command, tail)) return;
   const Status status = try_connect(host, app, command, tail, options);
   if (status == Status::ok) return;
   const EventKind kind = status == Status::again ? EventKind::elsewhere : EventKind::closed;

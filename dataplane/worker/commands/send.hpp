@@ -32,9 +32,8 @@ template <class E>
   remote.socket = 0;
   const PeerKey key = host.key_for(remote, 0);
   if (!host.station().up) return tl::unexpected(Status::network_down);
-  // The library picked the worker from an address of ours that has changed since.
-  if (host.context.steering.worker_for_key(E::kKeying, key) != host.context.worker)
-    return tl::unexpected(Status::again);
+  // The library picked the worker from what it knew of our address and the peer's queue, which has changed since.
+  if (host.context.owner_of(E::kKeying, key) != host.context.worker) return tl::unexpected(Status::again);
 
   auto* entry = host.table.create(key, host.now());
   if (entry == nullptr) return tl::unexpected(Status::limit);

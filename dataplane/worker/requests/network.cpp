@@ -3,6 +3,18 @@
 #include "dataplane/worker/transports.hpp"
 
 namespace triplane {
+namespace {
+
+// If the node's answer has not settled its worker, the hash does.
+void resume_connect(Context& context, const RouteMessage& question) {
+  const NodeAddress node{context.station(question.network).key_network(question.node.network), question.node.node};
+  context.affinity->settle(node, AffinityTable::kByHash);
+  const auto app = std::ranges::find(context.apps, question.caller, &AppWorker::id);
+  if (app == context.apps.end()) return;
+  (*app)->events.post({.kind = EventKind::elsewhere, .status = Status::ok, .tag = question.call});
+}
+
+}  // namespace
 
 void attach_port(Loop& loop) { loop.context().io.attach(); }
 
@@ -29,6 +41,7 @@ void forget_routes(Loop& loop, Network network) {
 
 void answer_route(Loop& loop, const RouteMessage& question, const std::optional<Route>& route) {
   if (route) loop.context().routes(question.network).store(question.node, *route, loop.context().now);
+  if (question.caller != AppId{}) return resume_connect(loop.context(), question);
   loop.transports().with(question.session.protocol, [&](auto& host) {
     Session& session = *host.table.at(question.session.place);
     if (session.live && session.generation == question.session.generation) give_route(host, session, route);

@@ -12,6 +12,7 @@ struct Dispatch {
   void drop(Drop reason) { count_drop(context, reason); }
 
   void to_node() {
+    note_arrival(context, frame, origin);
     if (!context.outbox.to_control(bytes_of(frame))) drop(Drop::control_full);
   }
 
@@ -23,7 +24,8 @@ struct Dispatch {
   // A node's datagrams keep to one worker, and so keep their order.
   void to_port(const Datagram& datagram, const std::optional<Route>& way_back) {
     const std::uint32_t network = context.station(Layer::kNetwork).key_network(datagram.from.network);
-    const std::uint32_t owner = context.steering.worker_for_node(network, datagram.from.node);
+    note_arrival(context, frame, origin);
+    const std::uint32_t owner = context.owner_of(Keying::peer_node, {datagram.from.node, network});
     if (owner != context.worker) return hand_off(context, owner, frame);
     // Before the delivery, so that the app's answer finds the route.
     if (way_back) context.learn(Layer::kNetwork, datagram.from.node_address(), *way_back);

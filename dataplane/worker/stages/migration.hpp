@@ -17,7 +17,7 @@ void finish_move(Host<E>& host, Session& session) {
 
 template <class E>
 void move_out(Host<E>& host, Session& session) {
-  const std::uint32_t owner = host.context.steering.worker_for_key(E::kKeying, session.key);
+  const std::uint32_t owner = host.context.owner_of(E::kKeying, session.key);
   if (owner == host.context.worker || session.app == nullptr) return finish_move(host, session);
 
   MovingSession moving{E::kProtocol, session.app->id(), session.tag,   session.key,

@@ -56,7 +56,7 @@ struct OpenCard : WithEal {
 TEST(Drivers, ThoseThatCanSpreadEveryFramingByMacAddress) {
   for (const DriverModel& model : {kI40e, kIce, kIavf, kMlx5}) {
     const OpenCard open(model);
-    EXPECT_EQ(open.port.spread_by(), SpreadBy::mac) << model.name;
+    EXPECT_EQ(open.port.spread_by(), model.source_rules ? SpreadBy::source_mac : SpreadBy::both_macs) << model.name;
     for (const std::uint16_t type : {kIpx, kVines, kALength})
       EXPECT_THAT(open.queues_for(type), ElementsAre(0, 1, 2)) << model.name;
   }
