@@ -5,19 +5,20 @@
 
 #include <algorithm>
 #include <bit>
+#include <cerrno>
 #include <filesystem>
 #include <vector>
 
 namespace triplane {
 namespace {
 
-// A page that the cgroup forbids can be mapped, and kills the process that touches it. MAP_POPULATE leaves it out.
+// A page that the cgroup forbids can be mapped, and kills the process that touches it. Before 5.14, Linux cannot be
+// asked.
 void* take_hugepage(std::size_t size) {
-  const int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_HUGETLB | MAP_POPULATE | std::countr_zero(size) << MAP_HUGE_SHIFT;
+  const int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_HUGETLB | std::countr_zero(size) << MAP_HUGE_SHIFT;
   void* page = mmap(nullptr, size, PROT_READ | PROT_WRITE, flags, -1, 0);
   if (page == MAP_FAILED) return nullptr;
-  unsigned char present = 0;
-  if (mincore(page, 1, &present) == 0 && (present & 1) != 0) return page;
+  if (madvise(page, size, MADV_POPULATE_WRITE) == 0 || errno == EINVAL) return page;
   munmap(page, size);
   return nullptr;
 }
