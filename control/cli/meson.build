@@ -4,12 +4,19 @@ cli_deps = [dependency('CLI11', include_type: 'system'), protocols_dep]
 
 # The commands that are ordinary apps.
 subdir('relay')
-cli_sources += files(
-  'support/attach.cpp',
+relay_commands = static_library(
+  'relay',
+  relay_sources,
   'commands/bridge.cpp',
   'commands/connect.cpp',
   'commands/demo.cpp',
   'commands/listen.cpp',
+  dependencies: [daemon_dep, triplane_asio_dep],
+  override_options: cold_code,
+)
+cli_deps += declare_dependency(link_whole: relay_commands)
+cli_sources += files(
+  'support/attach.cpp',
   'commands/lookup.cpp',
   'commands/ping.cpp',
   'support/transport_flags.cpp',

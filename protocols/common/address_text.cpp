@@ -51,6 +51,8 @@ std::optional<std::uint64_t> read_number(std::string_view text, int base, std::u
   if (has_hex_prefix(text)) {
     text.remove_prefix(2);
     base = 16;
+  } else if (base == 16 && (text.ends_with('h') || text.ends_with('H'))) {
+    text.remove_suffix(1);
   }
   std::uint64_t value = 0;
   const char* const end = text.data() + text.size();
@@ -108,7 +110,10 @@ bool looks_like_name(Network network, std::string_view text) {
 tl::expected<Address, std::string> parse_numbers(const ProtocolFacts& protocol, std::string_view text) {
   const Notation& style = notation(protocol.network);
   const std::uint16_t last_socket = facts(protocol.network).sockets.last;
-  const std::size_t colon = text.rfind(':');
+  // Apple writes NETWORK.NODE.SOCKET.
+  const bool dotted =
+      protocol.network == Network::appletalk && std::ranges::count(text, '.') == 2 && text.find(':') == kNowhere;
+  const std::size_t colon = text.rfind(dotted ? '.' : ':');
   const std::string_view socket_part = colon == kNowhere ? text : text.substr(colon + 1);
 
   const auto socket = read_number(socket_part, style.base, last_socket);
@@ -172,10 +177,10 @@ tl::expected<Target, std::string> parse_target(std::string_view text) {
 tl::expected<NodeAddress, std::string> parse_node(Network network, std::string_view text) {
   const Notation& style = notation(network);
   text = trimmed(text);
-  std::size_t split = text.find('.');
-  // Routers print a VINES address with a colon.
-  if (split == kNowhere && network == Network::vines) split = text.find(':');
-  if (split != kNowhere) {
+  // Novell's tools and VINES routers print a colon after the network.
+  for (const char separator : std::string_view{network == Network::appletalk ? "." : ".:"}) {
+    const std::size_t split = text.find(separator);
+    if (split == kNowhere) continue;
     const auto number = read_field(text.substr(0, split), style.base, style.network_bytes);
     const auto node = read_field(text.substr(split + 1), style.base, style.node_bytes);
     if (number && node) return NodeAddress{static_cast<std::uint32_t>(*number), *node};

@@ -32,12 +32,14 @@ foreach name : ['triplane-config.cmake', 'triplane-config-version.cmake']
   )
 endforeach
 
-configure_file(
-  input: 'triplane.service.in',
-  output: 'triplane.service',
-  configuration: {'bindir': get_option('prefix') / get_option('bindir')},
-  install_dir: 'lib/systemd/system',
-)
+foreach name : ['triplane.service', 'triplane-bridge@.service']
+  configure_file(
+    input: name + '.in',
+    output: name,
+    configuration: {'bindir': get_option('prefix') / get_option('bindir')},
+    install_dir: 'lib/systemd/system',
+  )
+endforeach
 install_data('triplane-vfio@.service', install_dir: 'lib/systemd/system')
 install_data('triplane.sysusers', rename: 'triplane.conf', install_dir: 'lib/sysusers.d')
 

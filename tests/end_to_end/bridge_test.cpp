@@ -148,6 +148,32 @@ TEST_P(Tunnel, AServerThatIsDownResetsTheClient) {
   far_->wait_for_log("Connection refused");
 }
 
+TEST_P(Tunnel, AResetAtEitherEndReachesTheOther) {
+  dig();
+  for (const bool from_client : {true, false}) {
+    std::optional<TcpSocket> client = call();
+    std::optional<TcpSocket> served = server_->accept();
+    std::optional<TcpSocket>& leaves = from_client ? client : served;
+    const TcpSocket& stays = from_client ? *served : *client;
+    stays.write("ab");
+    // Closing with data unread is a reset.
+    EXPECT_EQ(leaves->read(1), "a");
+    leaves.reset();
+    EXPECT_THROW(static_cast<void>(stays.read()), std::system_error);
+    (from_client ? near_ : far_)->wait_for_log("Connection reset by peer");
+  }
+}
+
+TEST_P(Tunnel, AServerThatHalfClosesNeverTakesACutUploadForAWholeOne) {
+  dig({"--linger", "0.05"});
+  const TcpSocket client = call();
+  client.write("the first half");
+  const TcpSocket served = server_->accept();
+  EXPECT_EQ(served.read(14), "the first half");
+  served.half_close();
+  EXPECT_THROW(static_cast<void>(served.read()), std::system_error);
+}
+
 class Bridge : public TwoNodes {};
 
 TEST_F(Bridge, JoinsOneTransportToAnother) {
@@ -159,6 +185,14 @@ TEST_F(Bridge, JoinsOneTransportToAnother) {
                  {.input = scratch_.write("input", data)}};
   EXPECT_TRUE(eventually([&] { return !caller.running() || caller.output().size() >= data.size(); }));
   EXPECT_TRUE(same_bytes(caller.output(), data)) << caller.log();
+}
+
+TEST_F(Bridge, FramesEachPacket) {
+  const TcpSocket server = TcpSocket::listen();
+  const auto bridge = right().serve({"bridge", "spx:0", server.address(), "--frame-packets"});
+  Process caller{left().command({"connect", listening_address(*bridge), "--packet-size", "44"}), {.input = ""}};
+  caller.feed("abc");
+  EXPECT_EQ(server.accept().read(11), std::string("\0\0\0\2ab\0\0\0\1c", 11));
 }
 
 TEST_F(Bridge, QueuesAdspCallersUntilASocketIsFree) {

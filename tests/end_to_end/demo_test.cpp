@@ -23,16 +23,15 @@ TEST(Demo, CarriesAFileOfAnySize) {
 TEST(Demo, CarriesGeneratedDataForAnOrdinaryUser) {
   Words command = triplane({"demo"});
   const Scratch scratch;
-  // Only the real root can become another user. That user needs a copy, since the build folder may be out of its reach.
-  if (geteuid() == 0 && read_file("/proc/self/uid_map").find("4294967295") != std::string::npos) {
+  // That user needs a copy, since the build folder may be out of its reach.
+  if (can_change_user()) {
     using std::filesystem::perms;
     std::filesystem::permissions(scratch.path(""), perms::owner_all | perms::others_exec);
     std::filesystem::copy_file(command[0], scratch.path("triplane"));
     std::filesystem::create_directories(scratch.path("control/client"));
     const std::string library = "control/client/libtriplane.so.0";
     std::filesystem::copy_file(std::filesystem::path{command[0]}.replace_filename(library), scratch.path(library));
-    command = {"setpriv",     "--reuid=65534",          "--regid=65534", "--clear-groups",
-               "--reset-env", scratch.path("triplane"), "demo"};
+    command = as_ordinary_user({scratch.path("triplane"), "demo"});
   }
   expect_four_matches(command, "[0-9.]+ MB");
 }

@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "mempool/descriptor.hpp"
+#include "tests/end_to_end/support/tcp.hpp"
 #include "tests/end_to_end/two_nodes.hpp"
 
 namespace triplane::test {
@@ -61,14 +62,48 @@ TEST_P(Endings, APeerThatClosesEarlyFailsTheCaller) {
   EXPECT_TRUE(exits_with(1, caller));
 }
 
-TEST_P(Endings, AnInterruptedCallerTellsItsPeer) {
+TEST_P(Endings, ASenderThatIsStoppedBeforeTheEndOfItsPipeFailsItsPeer) {
+  for (const int signal : {SIGINT, SIGHUP, SIGKILL}) {
+    const auto listener = right().serve({"listen", any_socket()});
+    Process caller{left().command({"connect", listening_address(*listener)}), {.input = ""}};
+    exchange_a_word(caller, *listener);
+    caller.signal(signal);
+    // Ctrl-C ends the whole pipeline.
+    if (signal == SIGINT) caller.end_input();
+    EXPECT_TRUE(exits_with(signal == SIGKILL ? 128 + SIGKILL : 1, caller));
+    EXPECT_TRUE(exits_with(1, *listener)) << signal;
+    EXPECT_THAT(listener->log(), HasSubstr("broke"));
+  }
+}
+
+TEST_P(Endings, AProxyThatSshDismissesEndsWithoutAComplaint) {
   const auto listener = right().serve({"listen", any_socket()});
-  Process caller{left().command({"connect", listening_address(*listener)}), {.input = ""}};
+  Process caller{left().command({"connect", listening_address(*listener), "--wait"}), {.input = ""}};
   exchange_a_word(caller, *listener);
-  caller.signal(SIGINT);
-  EXPECT_TRUE(exits_with(1, caller));
-  EXPECT_THAT(caller.log(), HasSubstr("interrupted"));
+  caller.feed(", and goodbye");
+  caller.end_input();
+  caller.signal(SIGHUP);
+  EXPECT_TRUE(exits_with(0, caller));
+  EXPECT_EQ(caller.log(), "");
   EXPECT_TRUE(exits_with(0, *listener));
+  EXPECT_EQ(listener->output(), "hello, and goodbye");
+}
+
+TEST_P(Endings, AnAnswerThatIsLongerThanItsRequestComesWhole) {
+  const auto server =
+      right().serve({"listen", any_socket(), "--exec", "read n; printf 12345678; sleep 1.2; head -c $n /dev/zero"});
+  Process caller{left().command({"connect", listening_address(*server)}),
+                 {.input = scratch_.write("input", "1000000\n")}};
+  EXPECT_TRUE(exits_with(0, caller));
+  EXPECT_EQ(caller.output().size(), 1'000'008U);
+}
+
+TEST_P(Endings, AHalfCloseReachesACommandThatWaitsForIt) {
+  const auto server = right().serve({"listen", any_socket(), "--exec", "wc -c", "--half-close"});
+  Process caller{left().command({"connect", listening_address(*server), "--half-close"}),
+                 {.input = scratch_.write("input", noise(100'000))}};
+  EXPECT_TRUE(exits_with(0, caller));
+  EXPECT_EQ(caller.output(), "100000\n");
 }
 
 TEST_P(Endings, OutputThatCannotBeWrittenFailsBothEnds) {
@@ -98,6 +133,26 @@ TEST_F(Console, AReaderThatLeavesEndsTheCaller) {
   Process caller{pipeline};
   EXPECT_TRUE(exits_with(1, caller));
   EXPECT_THAT(caller.log(), HasSubstr("Broken pipe"));
+}
+
+TEST_F(Console, SaysWhenItHasCutThePeerOff) {
+  const TcpSocket tcp = TcpSocket::listen();
+  const auto server = right().serve({"bridge", "spx:0", tcp.address(), "--length-prefix"});
+  Process caller{left().command({"connect", listening_address(*server), "--linger", "0.05"}), {.input = ""}};
+  const TcpSocket served = tcp.accept();
+  served.write(std::string{"\0\0\0\1a\0\0\0\x09half", 13});
+  ASSERT_TRUE(eventually([&] { return caller.output() == "ahalf"; }));
+  caller.end_input();
+  EXPECT_TRUE(exits_with(1, caller));
+  EXPECT_THAT(caller.log(), testing::AllOf(HasSubstr("was still sending"), HasSubstr("--wait")));
+}
+
+TEST_F(Console, GivesUpAnOpenAtItsTimeout) {
+  for (const char* nobody : {"spx:cafe.99:8060", "adsp:Nobody:Home"}) {
+    Process caller{left().command({"connect", nobody, "--timeout", "0.1"})};
+    EXPECT_TRUE(exits_with(1, caller));
+    EXPECT_THAT(caller.log(), HasSubstr("within 0.1 s"));
+  }
 }
 
 TEST_F(Console, ShowsProgressOnATerminalOnly) {

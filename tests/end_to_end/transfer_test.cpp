@@ -4,6 +4,8 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
+#include <csignal>
+
 #include "mempool/descriptor.hpp"
 #include "tests/end_to_end/two_nodes.hpp"
 
@@ -77,6 +79,27 @@ TEST_F(Transfer, AdspByNameWithOneFrameInTwentyLost) {
 TEST_F(Transfer, Spp) { expect_crossing(large_file(), {"listen", "spp:00fa"}); }
 
 TEST_F(Transfer, Ipc) { expect_crossing(large_file(), {"listen", "ipc:00fb"}); }
+
+TEST_F(Transfer, IpcWithSeveralMessagesInFlight) {
+  expect_crossing(large_file(), {"listen", "ipc:00fb"}, {"connect", "--window", "16"});
+}
+
+TEST_F(Transfer, IpcWithAWindowSendsRefusedMessagesAgainInOrder) {
+  const std::string data = noise(kMegabyte);
+  const auto listener = right().serve({"listen", "ipc:0", "--receive-window", "8"});
+  listener->signal(SIGSTOP);
+  Process caller{left().command({"connect", listening_address(*listener), "--window", "16", "--linger", "0.01"}),
+                 {.input = scratch_.write("input", data)}};
+  EXPECT_FALSE(eventually([&] { return !caller.running(); }, std::chrono::seconds{1})) << caller.log();
+  listener->signal(SIGCONT);
+  // On a machine so slow that the first flight is still under way, the gap must be reported.
+  if (caller.wait() != 0) {
+    EXPECT_THAT(caller.log(), HasSubstr("has a gap"));
+    return;
+  }
+  EXPECT_TRUE(eventually([&] { return listener->output().size() >= data.size(); }));
+  EXPECT_TRUE(same_bytes(listener->output(), data));
+}
 
 class VinesTransfer : public EachTransport {};
 INSTANTIATE_TEST_SUITE_P(, VinesTransfer, testing::Values("spp", "ipc"), transport_name);

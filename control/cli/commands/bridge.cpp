@@ -1,12 +1,12 @@
 // `triplane bridge`: listens on one address, and joins each connection to a new one to another.
 #include <fmt/format.h>
-#include <sys/resource.h>
 
-#include "control/cli/relay/connection_end.hpp"
+#include "control/cli/relay/connection_stream.hpp"
 #include "control/cli/relay/destination.hpp"
-#include "control/cli/relay/splice.hpp"
-#include "control/cli/relay/tcp_door.hpp"
-#include "control/cli/relay/tcp_end.hpp"
+#include "control/cli/relay/relay.hpp"
+#include "control/cli/relay/runtime.hpp"
+#include "control/cli/relay/server.hpp"
+#include "control/cli/relay/tcp_stream.hpp"
 #include "control/cli/support/attach.hpp"
 #include "control/cli/support/transport_flags.hpp"
 
@@ -15,14 +15,16 @@ namespace {
 
 // ADSP has one connection for a pair of sockets, and a node has 127 dynamic ones, so a burst of callers must queue.
 constexpr std::chrono::seconds kWaitForASocket{60};
+// A server that ends its data has nearly always closed, and its client may be waiting to hear of it.
+constexpr std::chrono::milliseconds kServerLinger{50};
 
 // One of the bridge's two addresses.
-struct Shore {
-  std::vector<TcpAddress> tcp;  // Empty for one of our transports.
+struct BridgeAddress {
+  std::vector<Tcp::endpoint> tcp;  // Empty for one of our transports.
   Target target;
 };
 
-Shore connected_shore(const Target& target) {
+BridgeAddress transport_address(const Target& target) {
   if (!facts(target.address.protocol).connected) {
     throw usage_error(fmt::format("cannot bridge {}: it has no connections", to_string(target)),
                       "Use tcp:, spx:, adsp: or spp:.");
@@ -30,11 +32,19 @@ Shore connected_shore(const Target& target) {
   return {.target = target};
 }
 
-void allow_many_descriptors() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
+Tcp::acceptor listen_tcp(const Executor& executor, const Tcp::endpoint& address) {
+  try {
+    return {executor, address};
+  } catch (const std::system_error& error) {
+    throw Failure{system_failure("cannot listen on " + to_string(address), error.code().value()).what(),
+                  "Choose a free port from 1024 up on one of this host's addresses; 'ss -ltnp' shows those in use."};
+  }
+}
+
+Task<> fail_when_lost(tp::Attachment attachment) {
+  std::error_code error;
+  co_await attachment.async_wait_lost(into(error));
+  if (failed(error)) throw api_failure("cannot go on bridging", error.value());
 }
 
 class Bridge final : public Command {
@@ -44,88 +54,134 @@ class Bridge final : public Command {
     arguments.positional("TO", to_text_, "What to call for each connection, by numbers or by name");
     arguments.text("--name", "NAME", name_, "Advertise FROM through SAP or NBP");
     arguments.flag("--length-prefix", length_prefix_, "On TCP, each message follows its length in 4 big-endian bytes");
+    arguments.flag("--frame-packets", frame_packets_, "As --length-prefix, but each packet towards TCP is a message");
     arguments.flag("--half-close", half_close_, "Pass a half-close on as an empty message; give it to both bridges");
     arguments.exclude("--half-close", "--length-prefix");
+    arguments.exclude("--half-close", "--frame-packets");
     arguments.seconds("--linger", linger_,
                       "After a TCP client's half-close, close once the answer has paused this long");
+    arguments.flag("--reconnect", reconnect_, "Wait for the daemon and for TO's name, and carry on after a restart");
     flags_.declare(arguments);
   }
 
   int run(const Invocation& invocation) override {
-    read_shores();
-    allow_many_descriptors();
-    tp::App app = attach(invocation.socket);
-    std::optional<Destination> destination;
-    if (to_.tcp.empty()) destination.emplace(app, to_.target, invocation.socket);
-    Listening listening;
-    if (from_.tcp.empty())
-      listening = start_listening(app, from_.target, flags_.options(from_.target.address.protocol));
-
-    Loop loop;
-    Dispatcher dispatcher{loop, app};
-    const Splice::Setup setup{linger_, [&] {
-                                if (destination) destination->doubt();
-                              }};
-    TaskSet splices;
-    const auto join = [&](std::unique_ptr<End> caller) {
-      auto callee =
-          destination ? call(dispatcher, destination->address()) : std::make_unique<TcpEnd>(to_.tcp, length_prefix_);
-      splices.add(std::make_unique<Splice>(loop, std::move(caller), std::move(callee), setup));
-    };
-
-    std::optional<TcpDoor> door;
-    if (from_.tcp.empty()) {
-      dispatcher.on_request(listening.listener, [&](const tp::Event& request) {
-        join(std::make_unique<ConnectionEnd>(dispatcher, request, style(from_)));
-      });
-    } else {
-      door.emplace(loop, from_.tcp.front(), [&](Descriptor socket, const TcpAddress& caller) {
-        join(std::make_unique<TcpEnd>(std::move(socket), caller, length_prefix_));
-      });
-      listening.description = to_string(door->address());
-    }
-    say(fmt::format("listening on {}, bridging to {}", listening.description,
-                    destination ? to_string(to_.target) : to_text_));
-
-    if (loop.run_until([&] { return dispatcher.finished(); }))
-      throw failure("cannot go on bridging", Status::daemon_gone);
+    runtime_.emplace();
+    read_addresses();
+    // It outlasts the daemon, so that callers wait in the kernel's queue during a restart.
+    if (!from_.tcp.empty()) tcp_acceptor_ = listen_tcp(runtime_->executor(), from_.tcp.front());
+    runtime_->serve(invocation.socket, reconnect_,
+                    [this](const tp::Attachment& attachment) { return runtime_->until_stopped(serve(attachment)); });
     return kExitDone;
   }
 
  private:
-  void read_shores() {
-    const bool from_tcp = is_tcp(from_text_);
-    const bool to_tcp = is_tcp(to_text_);
-    if (from_tcp && to_tcp) throw usage_error("both addresses are TCP", "One of them must be spx:, adsp: or spp:.");
-    if (from_tcp && !name_.empty()) throw usage_error("--name needs FROM to be spx: or adsp:");
-    if (length_prefix_ && !from_tcp && !to_tcp) {
-      throw usage_error("--length-prefix needs a TCP side", "Between two transports, messages keep their boundaries.");
+  // What lasts as long as one attachment.
+  struct Attached {
+    tp::Attachment attachment;
+    Destination destination;
+  };
+
+  void read_addresses() {
+    if (is_tcp(from_text_) && is_tcp(to_text_)) {
+      throw usage_error("both addresses are TCP", "One of them must be spx:, adsp: or spp:.");
     }
-    from_ = from_tcp ? Shore{resolve_tcp(from_text_)} : connected_shore(read_service(from_text_, name_));
-    to_ = to_tcp ? Shore{resolve_tcp(to_text_)} : connected_shore(read_destination(to_text_));
-    if (!from_tcp && !to_tcp && to_string(from_.target) == to_string(to_.target)) {
+    if (is_tcp(from_text_) && !name_.empty()) throw usage_error("--name needs FROM to be spx: or adsp:");
+    if (framing() != Framing::none && !is_tcp(from_text_) && !is_tcp(to_text_)) {
+      throw usage_error(fmt::format("{} needs a TCP side", length_prefix_ ? "--length-prefix" : "--frame-packets"),
+                        "Between two transports, messages keep their boundaries.");
+    }
+    const Executor executor = runtime_->executor();
+    from_ = is_tcp(from_text_) ? BridgeAddress{resolve_tcp(executor, from_text_)}
+                               : transport_address(read_service(from_text_, name_));
+    to_ = is_tcp(to_text_) ? BridgeAddress{resolve_tcp(executor, to_text_)}
+                           : transport_address(read_destination(to_text_));
+    if (from_.tcp.empty() && to_.tcp.empty() && to_string(from_.target) == to_string(to_.target)) {
       throw usage_error("FROM and TO are the same, so the bridge would call itself without end");
     }
   }
 
-  [[nodiscard]] ConnectionStyle style(const Shore& shore) const {
-    return {flags_.type(shore.target.address.protocol), half_close_, kWaitForASocket};
+  Task<> serve(tp::Attachment attachment) {
+    Attached attached{attachment, Destination{attachment, to_.target}};
+    co_await attached.destination.resolve();
+    const std::string to = to_.tcp.empty() ? to_string(to_.target) : to_text_;
+    if (tcp_acceptor_) {
+      say(fmt::format("listening on {}, bridging to {}", to_string(tcp_acceptor_->local_endpoint()), to));
+      TaskGroup callers{runtime_->executor()};
+      co_return co_await callers.run(first_of(take_tcp_callers(attached, callers), fail_when_lost(attachment)));
+    }
+    Listening listening = start_listening(attachment.app(), from_.target, options(from_));
+    tp::Acceptor acceptor{attachment, std::move(listening.listener)};
+    say(fmt::format("listening on {}, bridging to {}", listening.description, to));
+    Task<> service = serve_callers(acceptor, std::bind_front(&Bridge::join_connection, this, std::ref(attached)));
+    co_await std::move(service);
   }
 
-  [[nodiscard]] std::unique_ptr<End> call(Dispatcher& dispatcher, const tp::Address& address) const {
-    return std::make_unique<ConnectionEnd>(dispatcher, address, flags_.options(to_.target.address.protocol),
-                                           style(to_));
+  Task<> take_tcp_callers(Attached& attached, TaskGroup& callers) {
+    for (;;) {
+      auto caller = std::make_unique<TcpStream>(runtime_->executor(), framing());
+      co_await caller->take_caller(*tcp_acceptor_);
+      callers.spawn(log_failure(join(attached, std::move(caller))));
+    }
+  }
+
+  Task<> join_connection(Attached& attached, tp::Socket caller) {
+    return join(attached, std::make_unique<ConnectionStream>(std::move(caller), settings(from_)));
+  }
+
+  // The caller is answered only once the callee has answered. If that fails, it is refused or reset.
+  Task<> join(Attached& attached, std::unique_ptr<Stream> caller) {
+    std::unique_ptr<Stream> callee;
+    try {
+      co_await first_of(call(attached, callee), caller->wait_until_closed());
+    } catch (const Failure& failure) {
+      say(failure.what());
+    }
+    if (!callee) {
+      caller.reset();
+      co_return co_await attached.destination.resolve();
+    }
+    co_await caller->accept();
+    // Longer than a bridge beside the client lingers, so that a whole upload ends with that one's close.
+    const AtEndOfInput server_rule{AtEndOfInput::Action::linger_for_upload, kServerLinger, 2 * linger_};
+    Relay relay{runtime_->executor(), *caller, AtEndOfInput::linger(linger_), *callee, server_rule};
+    co_await relay.run();
+  }
+
+  Task<> call(Attached& attached, std::unique_ptr<Stream>& callee) {
+    if (to_.tcp.empty()) {
+      auto connection = std::make_unique<ConnectionStream>(tp::Socket{attached.attachment}, settings(to_));
+      co_await connection->connect(attached.destination.address(), options(to_), kWaitForASocket);
+      callee = std::move(connection);
+    } else {
+      auto socket = std::make_unique<TcpStream>(runtime_->executor(), framing());
+      co_await socket->connect(to_.tcp);
+      callee = std::move(socket);
+    }
+  }
+
+  [[nodiscard]] Framing framing() const {
+    return frame_packets_ ? Framing::packets : length_prefix_ ? Framing::messages : Framing::none;
+  }
+  [[nodiscard]] tp_options options(const BridgeAddress& side) const {
+    return flags_.options(side.target.address.protocol);
+  }
+  [[nodiscard]] ConnectionSettings settings(const BridgeAddress& side) const {
+    return {flags_.type(side.target.address.protocol), half_close_};
   }
 
   std::string from_text_;
   std::string to_text_;
   std::string name_;
   bool length_prefix_ = false;
+  bool frame_packets_ = false;
   bool half_close_ = false;
-  std::chrono::milliseconds linger_{5000};
+  bool reconnect_ = false;
+  std::chrono::milliseconds linger_ = kUsualLinger;
   TransportFlags flags_;
-  Shore from_;
-  Shore to_;
+  BridgeAddress from_;
+  BridgeAddress to_;
+  std::optional<Runtime> runtime_;
+  std::optional<Tcp::acceptor> tcp_acceptor_;
 };
 
 const Registration kBridge{{"bridge", 50, "Join TCP to SPX, ADSP or SPP, or one of those to another",

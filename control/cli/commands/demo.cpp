@@ -4,10 +4,10 @@
 
 #include <random>
 
-#include "control/cli/relay/connection_end.hpp"
-#include "control/cli/relay/conversation.hpp"
-#include "control/cli/relay/memory_end.hpp"
-#include "control/cli/relay/port_end.hpp"
+#include "control/cli/relay/connection_stream.hpp"
+#include "control/cli/relay/port_stream.hpp"
+#include "control/cli/relay/runtime.hpp"
+#include "control/cli/relay/server.hpp"
 #include "control/cli/support/attach.hpp"
 #include "control/cli/support/units.hpp"
 #include "control/daemon/local_node.hpp"
@@ -19,6 +19,8 @@ constexpr std::size_t kGeneratedBytes = 32'000'000;
 constexpr std::size_t kLargestDemoFile = 2'000'000'000;
 // Once the sender is done, what it sent is in the receiver's ring already.
 constexpr std::chrono::seconds kLastArrival{10};
+// The receiver has room for far more, so none is refused and order is kept.
+constexpr std::size_t kIpcWindow = 32;
 
 struct Leg {
   const char* title;
@@ -63,68 +65,57 @@ std::string read_data(const std::string& path) {
                     "'triplane listen' and 'triplane connect' carry any size.");
 }
 
-// One of the two nodes, as an app sees it.
-struct DemoNode {
-  DemoNode(Loop& loop, const std::string& socket) : app{attach(socket)}, dispatcher{loop, app} {}
+Task<> send_all(Stream& sender, std::string_view data) {
+  for (Piece piece; !data.empty(); data.remove_prefix(piece.bytes.size())) {
+    piece.bytes = data.substr(0, sender.best_write());
+    co_await sender.write(Pieces(&piece, 1));
+  }
+  co_await sender.flush();
+  co_await sleep_for(kLastArrival);
+}
 
-  tp::App app;
-  Dispatcher dispatcher;
-};
-
-// Carries the data over one transport, with the parts that `listen` and `connect` are made of.
-class Crossing {
- public:
-  Crossing(Loop& loop, DemoNode& from, DemoNode& to, const Leg& leg, std::string_view data)
-      : loop_{loop},
-        source_{data, {}},
-        sink_{{}, data},
-        service_{to.app.listen(to_api({.protocol = leg.protocol}), leg.options)} {
-    tp::Address peer = node_status(to.app, leg.protocol).address;
-    peer.socket = to.app.status(service_.get()).local.socket;
-    if (facts(leg.protocol).connected) {
-      sender_ = std::make_unique<ConnectionEnd>(from.dispatcher, peer, leg.options);
-      to.dispatcher.on_request(service_, [this, &to](const tp::Event& request) {
-        receive_from(std::make_unique<ConnectionEnd>(to.dispatcher, request));
-      });
-    } else {
-      port_ = from.app.listen({.protocol = peer.protocol}, leg.options);
-      const std::size_t max_message = facts(leg.protocol).max_message;
-      sender_ = port_end(from.dispatcher, {port_.get(), max_message, peer});
-      receive_from(port_end(to.dispatcher, {service_.get(), max_message}));
+Task<> compare_all(Stream& receiver, std::string_view data, bool& matched) {
+  while (!data.empty()) {
+    const Pieces pieces = co_await receiver.read(Stream::kLargestRead);
+    if (pieces.empty()) co_return;
+    for (const Piece& piece : pieces) {
+      if (!data.starts_with(piece.bytes)) co_return;
+      data.remove_prefix(piece.bytes.size());
     }
   }
+  matched = true;
+}
 
-  // Whether the same bytes arrived.
-  bool carry() {
-    Conversation sending{loop_, source_, *sender_, AtEndOfInput::close};
-    if (!sending.hold()) throw Failure{"interrupted"};
-    sending.check();
-    loop_.run_until([this] { return sink_.has_had_enough(); }, Clock::now() + kLastArrival);
-    return sink_.matches();
+Task<> accept_one(tp::Acceptor& acceptor, std::optional<ConnectionStream>& accepted) {
+  tp::Socket socket = co_await next_caller(acceptor);
+  accepted.emplace(std::move(socket), ConnectionSettings{});
+  co_await accepted->accept();
+}
+
+// Carries the data over one transport, with the streams of `listen` and `connect`. True if the same bytes arrived.
+bool carry(Runtime& runtime, const tp::Attachment& from, const tp::Attachment& to, const Leg& leg,
+           std::string_view data) {
+  bool matched = false;
+  const auto transfer = [&](Stream& sender, Stream& receiver) {
+    runtime.run(runtime.unless_interrupted(first_of(send_all(sender, data), compare_all(receiver, data, matched))));
+  };
+  const tp::Address any_socket = to_api({.protocol = leg.protocol});
+  if (facts(leg.protocol).connected) {
+    tp::Acceptor acceptor{to, any_socket, leg.options};
+    ConnectionStream sender{tp::Socket{from}, {}};
+    std::optional<ConnectionStream> receiver;
+    runtime.run(all_of(sender.connect(acceptor.local_endpoint(), leg.options), accept_one(acceptor, receiver)));
+    transfer(sender, *receiver);
+  } else {
+    tp::Port source{from, any_socket, leg.options};
+    tp::Port sink{to, any_socket, leg.options};
+    const std::size_t max_message = facts(leg.protocol).max_message;
+    PortStream sender{source, {.max_message = max_message, .peer = sink.local_endpoint(), .window = kIpcWindow}};
+    PortStream receiver{sink, {.max_message = max_message}};
+    transfer(sender, receiver);
   }
-
- private:
-  static std::unique_ptr<End> port_end(Dispatcher& dispatcher, const PortEnd::Setup& setup) {
-    auto end = std::make_unique<PortEnd>(dispatcher, setup);
-    end->own_port();
-    return end;
-  }
-
-  void receive_from(std::unique_ptr<End> end) {
-    receiver_ = std::move(end);
-    receiving_.emplace(loop_, sink_, *receiver_, AtEndOfInput::stay);
-    receiver_->accept();
-  }
-
-  Loop& loop_;
-  MemoryEnd source_;
-  MemoryEnd sink_;
-  tp::Listener service_;
-  tp::Listener port_;
-  std::unique_ptr<End> sender_;
-  std::unique_ptr<End> receiver_;
-  std::optional<Conversation> receiving_;
-};
+  return matched;
+}
 
 class Demo final : public Command {
  public:
@@ -136,19 +127,17 @@ class Demo final : public Command {
     const std::string data = file_.empty() ? generate_data() : read_data(file_);
     say(fmt::format("Two nodes on a virtual link carry {} of {} through each transport.", size_text(data.size()),
                     file_.empty() ? "generated data" : file_));
-    // The loop comes first, so that the nodes' threads leave the stop signals to it.
-    Loop loop;
+    // It comes first, so that the nodes' threads leave the stop signals to it.
+    Runtime runtime;
     const Eal eal{NodePair::eal_settings({}, {})};
     NodePair nodes{{}, {}};
-    DemoNode from{loop, nodes[0].socket_path()};
-    DemoNode to{loop, nodes[1].socket_path()};
+    const tp::Attachment from = runtime.attach(nodes[0].socket_path());
+    const tp::Attachment to = runtime.attach(nodes[1].socket_path());
 
     bool all_matched = true;
     for (const Leg& leg : kLegs) {
       const auto start = Clock::now();
-      const bool matched = attempt(fmt::format("cannot set {} up", leg.title), [&] {
-        return Crossing{loop, from, to, leg, data}.carry();
-      });
+      const bool matched = carry(runtime, from, to, leg, data);
       const std::chrono::duration<double> time = Clock::now() - start;
       fmt::print("{:<14}  {:>8} in {:6.3f} s  {:>10}  {}\n", leg.title, size_text(data.size()), time.count(),
                  rate_text(data.size(), time), matched ? "bytes matched" : "BYTES DIFFER");

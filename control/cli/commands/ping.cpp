@@ -4,12 +4,13 @@
 #include <algorithm>
 #include <numeric>
 
-#include "control/cli/relay/loop.hpp"
 #include "control/cli/support/attach.hpp"
+#include "control/cli/support/signals.hpp"
 
 namespace triplane::cli {
 namespace {
 
+using Clock = std::chrono::steady_clock;
 using Milliseconds = std::chrono::duration<double, std::milli>;
 
 constexpr const char* kSpxIsSilent =

@@ -68,6 +68,13 @@ std::string apps_text(const Json& status) {
   return section(table);
 }
 
+std::string listeners_text(const Json& status) {
+  Table table({"LISTENER", ">APP", "NAME", ">PID", ">UID"});
+  for (const Json& each : status.at("listeners"))
+    table.add(cells({}, each, {"address", "app_id", "app", "pid", "uid"}));
+  return section(table);
+}
+
 std::string network_list(const Json& status, const char* list, Table table, std::initializer_list<const char*> fields) {
   for (const auto& [name, network] : status.at("networks").items()) {
     for (const Json& entry : network.at(list)) table.add(cells({name}, entry, fields));
@@ -76,7 +83,7 @@ std::string network_list(const Json& status, const char* list, Table table, std:
 }
 
 std::string status_text(const Json& status) {
-  return overview(status) + workers_and_memory(status) + apps_text(status) +
+  return overview(status) + workers_and_memory(status) + apps_text(status) + listeners_text(status) +
          network_list(status, "neighbours", Table({"NETWORK", "NEIGHBOUR", "MAC", "FRAMING", ">AGE(s)"}),
                       {"destination", "next_hop", "framing", "age_s"}) +
          network_list(status, "routes", Table({"NETWORK", "ROUTE TO", "VIA", ">COST", ">AGE(s)"}),
@@ -98,7 +105,7 @@ class ShowStatus final : public Command {
   bool json_ = false;
 };
 
-const Registration kStatus{{"status", 80, "Show the addresses, port, workers, apps, neighbours and routes",
+const Registration kStatus{{"status", 80, "Show the addresses, port, workers, apps, listeners and routes",
                             "triplane status\ntriplane status --json | jq -r .networks.ipx.address"},
                            make_command<ShowStatus>};
 

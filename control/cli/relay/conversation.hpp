@@ -1,40 +1,31 @@
-// Joins a local source and sink to one peer, as `listen`, `connect` and `demo` do.
+// Joins standard input and output to one peer, as `listen` and `connect` do.
 #pragma once
 
-#include "control/cli/relay/end.hpp"
+#include "control/cli/relay/console_stream.hpp"
+#include "control/cli/relay/relay.hpp"
 
 namespace triplane::cli {
 
-// What the end of the local input leads to. No transport has a half-close.
-enum class AtEndOfInput : std::uint8_t {
-  stay,          // The peer closes.
-  close,         // Close once all is acknowledged.
-  await_answer,  // The same, after a moment for an echo or a short answer.
-};
-
-class Conversation final : public Task {
+class Conversation {
  public:
-  Conversation(Loop& loop, End& local, End& remote, AtEndOfInput rule);
+  Conversation(Runtime& runtime, ConsoleStream& console, Stream& peer, const AtEndOfInput& rule)
+      : runtime_{runtime}, console_{console}, peer_{peer}, relay_{runtime.executor(), console, rule, peer} {}
 
-  // Runs to the end. After a stop signal it closes, takes a moment to write out what has arrived, and returns false.
-  [[nodiscard]] bool hold();
-  // Throws if either end failed, or if what arrived was not all written.
-  void check_ends() const;
-  // Also throws if the conversation ended with input still waiting or unacknowledged.
-  void check() const;
+  // Throws unless all the input was acknowledged and all that the peer sent was written. A stop signal ends the
+  // conversation behind what has arrived, which on a port is no failure.
+  Task<> run();
 
-  [[nodiscard]] std::uint64_t bytes_received() const { return received_; }
+  [[nodiscard]] const Relay& relay() const { return relay_; }
 
  private:
-  void step() override;
-  [[nodiscard]] bool time_to_close();
+  Task<> obey_stop_signal();
+  Task<> close_after_input();
 
-  Loop& loop_;
-  End& local_;
-  End& remote_;
-  AtEndOfInput rule_;
-  std::uint64_t received_ = 0;
-  std::optional<Clock::time_point> quiet_since_;
+  Runtime& runtime_;
+  ConsoleStream& console_;
+  Stream& peer_;
+  Relay relay_;
+  const char* interruption_ = nullptr;
 };
 
 }  // namespace triplane::cli

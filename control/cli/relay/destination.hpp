@@ -1,27 +1,25 @@
-// The address that a bridge calls, which follows a name when its service moves.
+// The address that a command calls, which follows a name when its service moves.
 #pragma once
 
-#include <future>
+#include <triplane/asio.hpp>
 
-#include "control/cli/relay/loop.hpp"
-#include "control/cli/support/attach.hpp"
+#include "control/cli/relay/tasks.hpp"
+#include "protocols/common/address_text.hpp"
 
 namespace triplane::cli {
 
 class Destination {
  public:
-  // Throws if the target is a name that nobody answers to.
-  Destination(tp::App& app, Target target, std::string socket);
+  Destination(const tp::Attachment& attachment, const Target& target);
 
-  [[nodiscard]] const tp::Address& address();
-  // After a call that failed: looks the name up again, on another thread, since a look-up blocks.
-  void doubt();
+  // Looks the name up, if there is one and that was not done within the last second. Throws if nobody answers.
+  Task<> resolve();
+  [[nodiscard]] const tp::Address& address() const { return address_; }
 
  private:
+  tp::Resolver resolver_;
   Target target_;
-  std::string socket_;
   tp::Address address_;
-  std::future<std::optional<tp::Address>> lookup_;
   Clock::time_point next_lookup_;
 };
 

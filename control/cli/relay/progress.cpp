@@ -8,9 +8,8 @@
 
 namespace triplane::cli {
 
-Progress::Progress(Loop& loop, const Conversation& conversation, const End& remote)
-    : Task{loop}, conversation_{conversation}, remote_{remote} {
-  if (isatty(STDERR_FILENO) == 0 || isatty(STDIN_FILENO) != 0) finish();
+Progress::Progress(const Relay& relay, const Stream& peer)
+    : relay_{relay}, peer_{peer}, wanted_{isatty(STDERR_FILENO) != 0 && isatty(STDIN_FILENO) == 0} {
   struct stat input {};
   if (fstat(STDIN_FILENO, &input) == 0 && S_ISREG(input.st_mode)) {
     const off_t ahead = input.st_size - lseek(STDIN_FILENO, 0, SEEK_CUR);
@@ -18,29 +17,31 @@ Progress::Progress(Loop& loop, const Conversation& conversation, const End& remo
   }
 }
 
-void Progress::step() {
-  static_cast<void>(show());
-  wake_by(Clock::now() + std::chrono::milliseconds{200});
+Progress::~Progress() {
+  if (show()) say("");
 }
 
-void Progress::conclude() {
-  if (!finished() && show()) say("");
-  finish();
+Task<> Progress::keep_showing() {
+  while (wanted_) {
+    show();
+    co_await sleep_for(std::chrono::milliseconds{200});
+  }
+  co_await wait_for_ever();
 }
 
 bool Progress::show() {
-  if (remote_.bytes_delivered() == 0 || (conversation_.bytes_received() != 0 && isatty(STDOUT_FILENO) != 0)) {
+  if (!wanted_ || peer_.bytes_delivered() == 0 || (relay_.bytes_to_first() != 0 && isatty(STDOUT_FILENO) != 0)) {
     return false;
   }
-  if (remote_.bytes_delivered() != delivered_) last_delivery_ = Clock::now();
-  delivered_ = remote_.bytes_delivered();
+  if (peer_.bytes_delivered() != delivered_) last_delivery_ = Clock::now();
+  delivered_ = peer_.bytes_delivered();
   const std::string share =
       total_ ? fmt::format(" of {} ({}%)", size_text(*total_), std::min<std::uint64_t>(100, 100 * delivered_ / *total_))
              : "";
   // The cursor goes back to the start of the line, so that anything else that is printed replaces it.
-  fmt::print(stderr, "sent {}{} at {}\x1b[K\r", size_text(delivered_), share,
-             rate_text(delivered_, last_delivery_ - start_));
-  return true;
+  const std::string line = fmt::format("sent {}{} at {}\x1b[K\r", size_text(delivered_), share,
+                                       rate_text(delivered_, last_delivery_ - start_));
+  return std::fputs(line.c_str(), stderr) >= 0;
 }
 
 }  // namespace triplane::cli

@@ -1,23 +1,26 @@
 // A line on the terminal that follows a transfer from standard input.
 #pragma once
 
-#include "control/cli/relay/conversation.hpp"
+#include "control/cli/relay/relay.hpp"
 
 namespace triplane::cli {
 
 // Stays silent unless standard error is a terminal on which nobody is typing and no data is being shown.
-class Progress final : public Task {
+class Progress {
  public:
-  Progress(Loop& loop, const Conversation& conversation, const End& remote);
+  Progress(const Relay& relay, const Stream& peer);
   // Leaves the last figures on the screen.
-  void conclude();
+  ~Progress();
+
+  // For ever.
+  Task<> keep_showing();
 
  private:
-  void step() override;
-  [[nodiscard]] bool show();
+  bool show();
 
-  const Conversation& conversation_;
-  const End& remote_;
+  const Relay& relay_;
+  const Stream& peer_;
+  bool wanted_;
   std::optional<std::uint64_t> total_;
   std::uint64_t delivered_ = 0;
   Clock::time_point start_ = Clock::now();

@@ -37,6 +37,11 @@ Target read_service(const std::string& text, const std::string& name_option) {
   return service;
 }
 
+void require_connections(std::string_view option, const Target& target) {
+  if (!facts(target.address.protocol).connected)
+    throw usage_error(fmt::format("{} needs a connection: spx:, adsp: or spp:", option));
+}
+
 tp::App attach(const std::string& socket) {
   const std::string path = app_socket_path(socket);
   return attempt("cannot attach to " + path, [&] { return tp::App{{.socket_path = path.c_str()}}; });

@@ -37,6 +37,8 @@ auto attempt(std::string_view action, const Call& call) {
 [[nodiscard]] Target read_destination(const std::string& text);
 // A listener's address, with the name that `name_option` or the address itself gives.
 [[nodiscard]] Target read_service(const std::string& text, const std::string& name_option);
+// Throws a usage error if the option was given for a protocol with ports.
+void require_connections(std::string_view option, const Target& target);
 
 [[nodiscard]] tp::App attach(const std::string& socket);
 [[nodiscard]] tp::Address resolve(tp::App& app, const Target& target);

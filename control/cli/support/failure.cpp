@@ -23,7 +23,8 @@ const char* remedy(Status status) {
     case Status::version:
       return "Restart the daemon, so that both come from one release.";
     case Status::in_use:
-      return "Choose another, or stop what holds it; 'triplane status' and 'triplane lookup' show what is in use.";
+      return "Choose another, or stop what holds it; 'triplane status' lists the listeners, and 'triplane lookup' the "
+             "names.";
     case Status::network_down:
       return "'triplane status' shows each network; check 'enabled' in its section of the configuration.";
     case Status::unreachable:
@@ -46,7 +47,7 @@ Failure failure(std::string_view action, Status status) {
   const bool usage = status == Status::invalid || status == Status::bad_address || status == Status::unsupported;
   // The detail is ours after a call on the control socket, and the library's after one of its calls.
   const char* cause = detail_of(status).empty() ? tp_strerror(-static_cast<int>(status)) : describe(status);
-  return Failure{fmt::format("{}: {}", action, cause), remedy(status), usage ? kExitUsage : kExitFailed};
+  return Failure{fmt::format("{}: {}", action, cause), remedy(status), usage ? kExitUsage : kExitFailed, status};
 }
 
 Failure system_failure(std::string_view action, int error_number) {

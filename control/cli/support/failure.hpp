@@ -16,15 +16,19 @@ inline constexpr int kExitUsage = 2;
 // Ends the command with a line for the cause and one for the next step. Any other exception ends it with kExitFailed.
 class Failure : public std::runtime_error {
  public:
-  explicit Failure(const std::string& cause, std::string next_step = {}, int exit_status = kExitFailed)
-      : runtime_error{cause}, next_step_{std::move(next_step)}, exit_status_{exit_status} {}
+  explicit Failure(const std::string& cause, std::string next_step = {}, int exit_status = kExitFailed,
+                   Status status = Status::ok)
+      : runtime_error{cause}, next_step_{std::move(next_step)}, exit_status_{exit_status}, status_{status} {}
 
   [[nodiscard]] const std::string& next_step() const { return next_step_; }
   [[nodiscard]] int exit_status() const { return exit_status_; }
+  // The library's or the daemon's code, if the failure was theirs.
+  [[nodiscard]] Status status() const { return status_; }
 
  private:
   std::string next_step_;
   int exit_status_;
+  Status status_;
 };
 
 [[nodiscard]] inline Failure usage_error(const std::string& cause, std::string next_step = {}) {

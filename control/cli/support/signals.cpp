@@ -24,10 +24,15 @@ StopSignals::StopSignals() {
   if (!descriptor_) throw system_failure("cannot watch for signals", errno);
 }
 
-bool StopSignals::take(std::chrono::milliseconds patience) const {
+bool StopSignals::pending(std::chrono::milliseconds patience) const {
   pollfd wanted{descriptor(), POLLIN, 0};
+  return poll(&wanted, 1, static_cast<int>(patience.count())) > 0;
+}
+
+std::optional<StopSignal> StopSignals::take(std::chrono::milliseconds patience) const {
   signalfd_siginfo signal{};
-  return poll(&wanted, 1, static_cast<int>(patience.count())) > 0 && read(descriptor(), &signal, sizeof signal) > 0;
+  if (!pending(patience) || read(descriptor(), &signal, sizeof signal) <= 0) return std::nullopt;
+  return StopSignal{static_cast<int>(signal.ssi_signo), static_cast<pid_t>(signal.ssi_pid)};
 }
 
 }  // namespace triplane::cli

@@ -2,10 +2,16 @@
 #pragma once
 
 #include <chrono>
+#include <optional>
 
 #include "mempool/descriptor.hpp"
 
 namespace triplane::cli {
+
+struct StopSignal {
+  int number;
+  pid_t sender;  // 0 for the kernel.
+};
 
 // Holds back SIGINT, SIGTERM and SIGHUP from here on, also in threads that start later.
 class StopSignals {
@@ -13,8 +19,10 @@ class StopSignals {
   StopSignals();
 
   [[nodiscard]] int descriptor() const { return descriptor_.get(); }
-  // Takes one signal, if one has come or comes within the time.
-  [[nodiscard]] bool take(std::chrono::milliseconds patience = {}) const;
+  // Whether one has come, or comes within the time.
+  [[nodiscard]] bool pending(std::chrono::milliseconds patience = {}) const;
+  // The same, and takes it.
+  [[nodiscard]] std::optional<StopSignal> take(std::chrono::milliseconds patience = {}) const;
 
  private:
   Descriptor descriptor_;

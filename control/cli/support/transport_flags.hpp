@@ -15,6 +15,8 @@ class TransportFlags {
   // Leaves out what the protocol has no use for, so that one command line serves them all.
   [[nodiscard]] tp_options options(Protocol protocol) const;
   [[nodiscard]] std::uint8_t type(Protocol protocol) const;
+  // The messages that a port may have in flight.
+  [[nodiscard]] std::size_t port_window(Protocol protocol) const;
 
  private:
   std::uint32_t window_ = 0;

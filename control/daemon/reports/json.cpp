@@ -118,6 +118,21 @@ Json app_json(const AppReading& app, const std::vector<WorkerSnapshot>& workers)
           {"regions", regions}};
 }
 
+// Anyone may see that an address is taken, but by whom only if the app is among the readings.
+Json listeners_json(const Readings& readings) {
+  Json list = Json::array();
+  for (const ListenerReading& listener : readings.listeners) {
+    const auto app = std::ranges::find(readings.apps, listener.app, &AppReading::id);
+    const bool visible = app != readings.apps.end();
+    list.push_back({{"address", to_string(listener.address)},
+                    {"app_id", visible ? Json(static_cast<std::uint32_t>(app->id)) : Json()},
+                    {"app", visible ? Json(printable(app->name)) : Json()},
+                    {"pid", visible ? Json(app->pid) : Json()},
+                    {"uid", visible ? Json(app->user) : Json()}});
+  }
+  return list;
+}
+
 Json values_json(const metrics::Metrics& metrics, const std::string& worker) {
   Json values = Json::object();
   for (const metrics::Metric& metric : metrics) {
@@ -146,7 +161,8 @@ std::string status_json(const Readings& readings) {
                     {"networks", networks},
                     {"workers", workers_json(readings)},
                     {"pools", pools_json(readings)},
-                    {"apps", apps}};
+                    {"apps", apps},
+                    {"listeners", listeners_json(readings)}};
   return status.dump(2) + '\n';
 }
 

@@ -23,6 +23,12 @@ struct AppReading {
   uid_t user = 0;
 };
 
+// A listener or a port.
+struct ListenerReading {
+  Address address;
+  AppId app{};
+};
+
 struct NetworkReading {
   Network network;
   Station station;
@@ -38,7 +44,8 @@ struct Readings {
   Counters control;                    // The control thread's.
   std::vector<PoolReading> pools;
   std::vector<AppReading> apps;
-  std::vector<NetworkReading> networks;  // Those that are enabled. Only the status needs them.
+  std::vector<NetworkReading> networks;    // Those that are enabled. Only the status needs them.
+  std::vector<ListenerReading> listeners;  // Likewise.
 };
 
 // Datagram protocols have sessions too, which only hold routes.

@@ -53,6 +53,9 @@ Result<AdminAnswer> Reporter::answer(const Credentials& requester, std::string_v
   if (question == kStatusQuestion) {
     Readings readings = collector_.read();
     readings.networks = collector_.read_networks();
+    for (const auto& [address, holders] : daemon_.endpoints().all()) {
+      for (const Endpoints::Holder& holder : holders) readings.listeners.push_back({address, holder.app->id});
+    }
     std::erase_if(readings.apps,
                   [&](const AppReading& app) { return !requester.privileged() && app.user != requester.user; });
     return file_of(status_json(readings));

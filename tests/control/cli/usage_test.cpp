@@ -37,6 +37,7 @@ TEST(Usage, WrongArgumentsExitWithTwo) {
   expect_complaint(2, {"connect", "spx:1", "--window", "0"}, "--window takes a number from 1 to 1024, not '0'");
   expect_complaint(2, {"connect", "spx:1", "--window", "4294967297"}, "--window takes a number");
   expect_complaint(2, {"lookup", "spx:", "--timeout", "nan"}, "--timeout takes a number");
+  expect_complaint(2, {"listen", "ipc:1", "--exec", "cat"}, "--exec needs a connection");
   expect_complaint(2, {"demo", "/no/such/file"}, "cannot read /no/such/file");
 }
 

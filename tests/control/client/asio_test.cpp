@@ -89,10 +89,7 @@ TEST_P(AsioSockets, KeepTheBoundsOfMessagesOfAnySize) {
   EXPECT_EQ(read, asio::error::message_size);
 }
 
-using AsioOnSpp = AsioSockets;
-INSTANTIATE_TEST_SUITE_P(Spp, AsioOnSpp, testing::Values(TP_SPP));
-
-TEST_P(AsioOnSpp, BlockAndNeverTakeACutForAnEndOfFile) {
+TEST_P(AsioSockets, BlockAndNeverTakeACutForAnEndOfFile) {
   asio::write(server, asio::buffer("half", 4));
   server.flush();
   server.abort();

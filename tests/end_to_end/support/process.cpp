@@ -118,6 +118,15 @@ std::string run(const Words& command) {
   return process.output();
 }
 
+bool can_change_user() {
+  return geteuid() == 0 && read_file("/proc/self/uid_map").find("4294967295") != std::string::npos;
+}
+
+Words as_ordinary_user(Words command) {
+  command.insert(command.begin(), {"setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "--reset-env"});
+  return command;
+}
+
 Words triplane(const Words& arguments) {
   const char* program = secure_getenv("TRIPLANE_PROGRAM");
   require(program != nullptr, "set TRIPLANE_PROGRAM to the triplane program, as 'meson test' does");

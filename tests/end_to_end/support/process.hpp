@@ -65,6 +65,11 @@ class Process {
 // Runs a command that must succeed, and returns its output.
 std::string run(const Words& command);
 
+// Only the real root can become another user.
+[[nodiscard]] bool can_change_user();
+// The command, run as nobody.
+[[nodiscard]] Words as_ordinary_user(Words command);
+
 // The program under test, from $TRIPLANE_PROGRAM, with these arguments.
 [[nodiscard]] Words triplane(const Words& arguments);
 

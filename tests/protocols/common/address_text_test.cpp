@@ -43,6 +43,18 @@ TEST(AddressText, TakesPastedForms) {
   EXPECT_EQ(understood("spp:20abcd.80:01:fa"), "spp:0020abcd.8001:00fa");
 }
 
+TEST(AddressText, TakesTheFormsThatNovellAndAppleWrote) {
+  for (const char* text : {"spx:0000CAFE:020000000001:8060", "spx:CAFEh:020000000001h:8060H",
+                           "spx:cafe:02:00:00:00:00:01:8060", "spx:cafe:0200.0000.0001:8060"}) {
+    EXPECT_EQ(understood(text), "spx:0000cafe.020000000001:8060") << text;
+  }
+  EXPECT_EQ(understood("spx:8060h"), "spx:8060");
+  EXPECT_EQ(understood("adsp:65280.1.200"), "adsp:65280.1:200");
+  EXPECT_THAT(understood("spx:0000CAFE:020000000001"), HasSubstr("socket is missing"));
+  for (const char* text : {"spx:h", "spx:0x80h", "adsp:20h", "adsp:65280.1.", "adsp:1.2.3.4", "adsp:1.256.3"})
+    EXPECT_FALSE(parse_target(text)) << text;
+}
+
 TEST(AddressText, ReadsNames) {
   EXPECT_EQ(understood("spx:PAYROLL@0x4B"), "name PAYROLL|004b|");
   EXPECT_EQ(understood("spx:A@B@ffff"), "name A@B|ffff|");
