@@ -83,7 +83,7 @@ int read_interface(const nlmsghdr* message, void* list) {
 }
 
 // The interface of that name or, with no name, all of them.
-std::vector<Interface> ask_for_interfaces(const std::string& name) {
+std::vector<Interface> ask_for_interfaces(const NetlinkSocket& socket, const std::string& name) {
   NetlinkBuffer buffer(kNetlinkBuffer);
   nlmsghdr* request = mnl_nlmsg_put_header(buffer.data());
   request->nlmsg_type = RTM_GETLINK;
@@ -92,7 +92,6 @@ std::vector<Interface> ask_for_interfaces(const std::string& name) {
   mnl_attr_put_u32(request, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
   if (!name.empty()) mnl_attr_put_strz(request, IFLA_IFNAME, name.c_str());
 
-  const NetlinkSocket socket = open_netlink(0, 0);
   std::vector<Interface> found;
   int state = mnl_socket_sendto(socket.get(), request, request->nlmsg_len) < 0 ? MNL_CB_ERROR : MNL_CB_OK;
   while (state == MNL_CB_OK) {
@@ -100,22 +99,28 @@ std::vector<Interface> ask_for_interfaces(const std::string& name) {
     state = size < 0 ? MNL_CB_ERROR : mnl_cb_run(buffer.data(), size, 0, 0, read_interface, &found);
   }
   // The list changed while it was being read.
-  if (state == MNL_CB_ERROR && errno == EINTR) return ask_for_interfaces(name);
+  if (state == MNL_CB_ERROR && errno == EINTR) return ask_for_interfaces(open_netlink(0, 0), name);
   if (state == MNL_CB_ERROR && errno != ENODEV) checked(-1, "cannot ask Linux about its interfaces");
   return found;
 }
 
-}  // namespace
-
-std::vector<Interface> list_interfaces() { return ask_for_interfaces(""); }
-
-std::optional<Interface> find_interface(const std::string& name) {
+std::optional<Interface> ask_for_interface(const NetlinkSocket& socket, const std::string& name) {
   if (name.empty() || name.size() >= IF_NAMESIZE) return std::nullopt;
-  auto found = ask_for_interfaces(name);
+  auto found = ask_for_interfaces(socket, name);
   return found.empty() ? std::nullopt : std::optional(std::move(found.front()));
 }
 
-InterfaceEvents::InterfaceEvents() : socket_(open_netlink(RTMGRP_LINK, SOCK_NONBLOCK)) {}
+}  // namespace
+
+std::vector<Interface> list_interfaces() { return ask_for_interfaces(open_netlink(0, 0), ""); }
+
+std::optional<Interface> find_interface(const std::string& name) { return ask_for_interface(open_netlink(0, 0), name); }
+
+InterfaceEvents::InterfaceEvents() : socket_(open_netlink(RTMGRP_LINK, SOCK_NONBLOCK)), queries_(open_netlink(0, 0)) {}
+
+std::optional<Interface> InterfaceEvents::find(const std::string& name) const {
+  return ask_for_interface(queries_, name);
+}
 
 int InterfaceEvents::descriptor() const { return mnl_socket_get_fd(socket_.get()); }
 

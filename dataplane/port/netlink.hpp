@@ -41,9 +41,12 @@ class InterfaceEvents {
   [[nodiscard]] int descriptor() const;
   // Takes them all, and says whether that interface was down or without a carrier in any.
   [[nodiscard]] bool saw_break(unsigned index);
+  // As find_interface, but it needs no new descriptor, which apps may have used up.
+  [[nodiscard]] std::optional<Interface> find(const std::string& name) const;
 
  private:
   std::unique_ptr<mnl_socket, int (*)(mnl_socket*)> socket_;
+  std::unique_ptr<mnl_socket, int (*)(mnl_socket*)> queries_;
 };
 
 }  // namespace triplane

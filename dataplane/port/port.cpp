@@ -41,7 +41,7 @@ bool Port::is_present() const {
   std::error_code ignored;
   if (!settings_.pci.empty()) return std::filesystem::exists("/sys/bus/pci/devices/" + settings_.pci, ignored);
   if (interface_name_.empty()) return true;
-  const auto interface = find_interface(interface_name_);
+  const auto interface = interface_events_.find(interface_name_);
   return interface && interface->up;
 }
 
@@ -105,7 +105,7 @@ PortNews Port::look() {
   status_.megabits_per_second = real ? link.link_speed : 0;
   if (known != nullptr) {
     // The drivers hold on to the interface's index, so a new interface of the same name is nothing to them.
-    const auto interface = find_interface(known->name);
+    const auto interface = interface_events_.find(known->name);
     if (!interface || interface->index != known->index) return {.fault = Fault::removed};
     follow_interface(*interface);
     up = interface->carrier;

@@ -1,5 +1,9 @@
 // `listen` and `bridge` as services that stay up: --exec, --keep-open and --reconnect.
+#include <sys/resource.h>
+
 #include <csignal>
+#include <deque>
+#include <filesystem>
 #include <nlohmann/json.hpp>
 
 #include "tests/end_to_end/support/tcp.hpp"
@@ -86,6 +90,30 @@ TEST_F(Services, StatusNamesEachListenersOwner) {
     return each.at("address") == "spx:8a6e" && each.at("pid") == listener->id();
   })) << listeners;
   EXPECT_THAT(run(right().command({"status"})), testing::ContainsRegex("spx:8a6e +[0-9]+ +triplane"));
+}
+
+TEST_F(Services, ADaemonWithoutDescriptorsSaysSoAndCarriesOn) {
+  const auto bystander = right().serve({"listen", "spx:0"});
+  const pid_t daemon = right().process().id();
+  rlimit usual{};
+  ASSERT_EQ(prlimit(daemon, RLIMIT_NOFILE, nullptr, &usual), 0);
+  rlimit few{0, usual.rlim_max};
+  for (const auto& entry : std::filesystem::directory_iterator{"/proc/" + std::to_string(daemon) + "/fd"})
+    few.rlim_cur = std::max<rlim_t>(few.rlim_cur, std::stoul(entry.path().filename()) + 1);
+  ASSERT_EQ(prlimit(daemon, RLIMIT_NOFILE, &few, nullptr), 0);
+
+  std::deque<Process> apps;
+  do {
+    Process& app = apps.emplace_back(right().command({"listen", "spx:0"}));
+    ASSERT_TRUE(eventually([&] { return !app.running() || app.log().find("listening") != std::string::npos; }));
+  } while (apps.back().running());
+  EXPECT_THAT(apps.back().log(), HasSubstr("ulimit -n"));
+
+  // With not one to spare, it still looks at its link.
+  few.rlim_cur = 3;
+  ASSERT_EQ(prlimit(daemon, RLIMIT_NOFILE, &few, nullptr), 0);
+  EXPECT_FALSE(eventually([&] { return !bystander->running(); }, std::chrono::seconds{1}));
+  ASSERT_EQ(prlimit(daemon, RLIMIT_NOFILE, &usual, nullptr), 0);
 }
 
 TEST_F(BareCable, ServicesWaitForTheDaemonAndOutliveIt) {
