@@ -50,6 +50,7 @@ class Device {
 
   // What DPDK has reported.
   [[nodiscard]] Fault fault() const;
+  void suspect_reset() { wants_reset_ = true; }
   // Mends Fault::reset in a stopped device. False if its driver cannot, and it must be removed and probed afresh.
   [[nodiscard]] bool reset();
 

@@ -22,13 +22,14 @@ constexpr std::array kDrivers{
     Habits{.driver = "net_ring", .queue_count = QueueCount::as_made, .borrowed = true},
 
     Habits{.driver = "net_e1000_igb", .signal = Signal::interrupt, .spreading = Spreading::type_rules},
-    Habits{.driver = "net_e1000_igb_vf", .signal = Signal::interrupt},
+    Habits{.driver = "net_e1000_igb_vf", .resets_with_link = true},
     Habits{.driver = "net_igc", .signal = Signal::interrupt, .spreading = Spreading::type_rules},
     Habits{.driver = "net_ixgbe",
            .signal = Signal::interrupt,
            .spreading = Spreading::type_rules,
            .shares_interrupt_mask = true},
-    Habits{.driver = "net_ixgbe_vf", .signal = Signal::interrupt, .shares_interrupt_mask = true},
+    Habits{
+        .driver = "net_ixgbe_vf", .signal = Signal::interrupt, .shares_interrupt_mask = true, .resets_with_link = true},
     // While its interrupt is masked it reports frames only in fours, so a worker that is awake would miss a lone one.
     Habits{.driver = "net_i40e", .signal = Signal::none, .spreading = Spreading::rss},
     Habits{.driver = "net_ice", .signal = Signal::interrupt, .spreading = Spreading::rss},

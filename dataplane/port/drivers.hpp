@@ -36,13 +36,14 @@ struct Habits {
   Spreading spreading = Spreading::none;
   QueueCount queue_count = QueueCount::any;
   bool shares_interrupt_mask = false;  // Arming one queue rewrites a register that all queues have.
-  bool shared_with_linux = false;      // It takes Linux's frames too, unless it is isolated.
-  bool packet_sockets = false;         // It takes all protocols, hides its misses, and blocks once a send has failed.
-  bool needs_vlan_tags = false;        // It cannot see a tag that the NIC has stripped.
-  bool own_address = false;            // The interface's MAC address is that of Linux's end, so we need another.
-  bool polls_signals = false;          // See `leave_no_real_time_signal_free`.
-  bool connects_once = false;          // As a client it looks for its server only when it is started.
-  bool borrowed = false;               // Unless we made it, it is its maker's to close.
+  bool resets_with_link = false;   // Its link goes when its parent is reset, and it may not say that it was reset too.
+  bool shared_with_linux = false;  // It takes Linux's frames too, unless it is isolated.
+  bool packet_sockets = false;     // It takes all protocols, hides its misses, and blocks once a send has failed.
+  bool needs_vlan_tags = false;    // It cannot see a tag that the NIC has stripped.
+  bool own_address = false;        // The interface's MAC address is that of Linux's end, so we need another.
+  bool polls_signals = false;      // See `leave_no_real_time_signal_free`.
+  bool connects_once = false;      // As a client it looks for its server only when it is started.
+  bool borrowed = false;           // Unless we made it, it is its maker's to close.
 };
 
 // A driver that is not in the table is taken at its word.

@@ -110,6 +110,12 @@ PortNews Port::look() {
     follow_interface(*interface);
     up = interface->carrier;
   }
+  // Only once, in case the link is always late after a reset.
+  if (up && !std::exchange(reset_for_link_, false) && looks_without_link_ != 0 && habits().resets_with_link) {
+    reset_for_link_ = true;
+    device_->suspect_reset();
+    return {.fault = Fault::reset};
+  }
   link_up_ = up;
   looks_without_link_ = up ? 0 : looks_without_link_ + 1;
   if (looks_without_link_ > kLooksForAnAnswer && dials_its_peer()) news.fault = Fault::unanswered;

@@ -150,6 +150,7 @@ class Port {
   std::vector<int> descriptors_;
   unsigned openings_ = 0;
   unsigned looks_without_link_ = 0;
+  bool reset_for_link_ = false;
   mutable std::mutex interrupt_mask_;
   mutable std::atomic<bool> has_woken_ = false;
   mutable std::atomic<bool> has_spread_ = false;

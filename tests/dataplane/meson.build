@@ -32,6 +32,7 @@ foreach call : [
   'rte_eth_dev_rx_intr_enable',
   'rte_eth_dev_start',
   'rte_eth_dev_vlan_filter',
+  'rte_eth_link_get_nowait',
   'rte_flow_create',
   'rte_flow_flush',
   'rte_flow_isolate',

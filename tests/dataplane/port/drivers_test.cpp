@@ -118,6 +118,21 @@ TEST(Drivers, MemifGetsOneQueueUnlessMoreAreAskedFor) {
   EXPECT_EQ(OpenCard({.name = "net_memif"}, 3).port.receive_queues(), 1);
 }
 
+TEST(Drivers, AnIgbFunctionIsResetOnceWhenItsLinkReturns) {
+  OpenCard open({.name = "net_e1000_igb_vf"}, 1);
+  open.card.link_up = false;
+  EXPECT_EQ(open.port.look().fault, Fault::none);
+  open.card.link_up = true;
+  EXPECT_EQ(open.port.look().fault, Fault::reset);
+  open.port.close();
+  open.card.link_up = false;
+  EXPECT_TRUE(open.port.open(std::array{open.pool.get()}));
+  open.card.link_up = true;
+  EXPECT_EQ(open.port.look().fault, Fault::none);
+  EXPECT_EQ(open.card.resets, 1U);
+  EXPECT_TRUE(open.port.link_up());
+}
+
 // A virtual function under two workers, watched in virtual time.
 struct CardFaults : WithEal, testing::Test {
   static Config on(const StandIn& card) {

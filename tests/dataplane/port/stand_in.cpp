@@ -84,6 +84,11 @@ int __wrap_rte_eth_dev_start(std::uint16_t port) {
   return card->refuses_to_start ? -EIO : __real_rte_eth_dev_start(port);
 }
 
+int __wrap_rte_eth_link_get_nowait(std::uint16_t /*port*/, rte_eth_link* link) {
+  link->link_status = card->link_up ? RTE_ETH_LINK_UP : RTE_ETH_LINK_DOWN;
+  return 0;
+}
+
 int __wrap_rte_eth_dev_reset(std::uint16_t /*port*/) {
   card->rules.clear();
   card->vlan = 0;

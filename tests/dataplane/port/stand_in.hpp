@@ -54,6 +54,7 @@ class StandIn {
   bool isolated = false;
   bool interrupts_requested = false;
   std::uint16_t vlan = 0;
+  std::atomic<bool> link_up = true;
   std::atomic<bool> refuses_to_start = false;
   std::atomic<unsigned> resets = 0;
   std::atomic<unsigned> arming = 0;  // Threads that are rewriting the interrupt mask just now.
