@@ -157,11 +157,13 @@ class Encounter {
   }
 
   void check_messages() {
-    std::set<test::Buffer> delivered;
+    // GCC 14 sees an overflow in the comparison of two vectors of bytes.
+    using InOrder = decltype([](Bytes one, Bytes other) { return std::ranges::lexicographical_compare(one, other); });
+    std::set<test::Buffer, InOrder> delivered;
     for (const test::PortMessage& message : bed_.records().ports[kTriplaneSocket].messages) {
       require(delivered.insert(message.bytes).second, "a message arrived twice");
     }
-    std::set<test::Buffer> taken;
+    std::set<test::Buffer, InOrder> taken;
     for (const auto& peer : bed_.lives) {
       for (const test::Buffer& message : std::span(peer->packets).first(peer->acknowledged)) {
         require(delivered.contains(message), "a message was acknowledged and then dropped");
