@@ -11,5 +11,5 @@ lint_packages=("${test_build_packages[@]}" clang-16 clang-format-16 clang-tidy-1
 python_lint_packages=(flake8 mypy)
 fuzz_packages=("${test_build_packages[@]}" clang-16 libclang-rt-16-dev llvm-16)
 deb_packages=("${build_packages[@]}" build-essential debhelper git jq libssl-dev)
-vm_packages=("${build_packages[@]}" busybox-static cpio dpdk iproute2 jq kmod qemu-system-x86 systemd xz-utils)
+vm_packages=("${build_packages[@]}" busybox-static cpio dpdk iproute2 jq kmod systemd xz-utils)
 bootstrap_packages=(debian-archive-keyring mmdebstrap)

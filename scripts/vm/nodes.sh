@@ -59,6 +59,7 @@ carry() {
 
 # One line on what the node's driver turned out to offer.
 describe_port() {
-  on "$1" status --json | jq --raw-output '.port | "\(.driver): \(.receive_queues) queue(s), \(.steering) steering,"
+  on "$1" status --json | jq --raw-output '.port | "\(.driver): \(.receive_queues) queue(s), \(.steering) steering"
+    + " by \(.spread_by),"
     + " wake-up by \(.wake_up), multicast \(.multicast), NUMA node \(.numa_node // "unknown")"'
 }
