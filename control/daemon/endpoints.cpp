@@ -18,7 +18,9 @@ Result<std::uint16_t> Endpoints::choose_socket(const AttachedApp& app, const Add
       return share_sockets(address.protocol, each.protocol) && holders != sockets_.end() &&
              holders->second.front().app->credentials.process != app.credentials.process;
     };
-    if (is_node_socket(network, address.socket) || std::ranges::any_of(kProtocols, held_by_another) ||
+    // An IPX port gets a copy of what RIP or SAP hears.
+    const bool nodes_alone = is_node_socket(network, address.socket) && address.protocol != Protocol::ipx;
+    if (nodes_alone || std::ranges::any_of(kProtocols, held_by_another) ||
         (taken != sockets_.end() && !std::ranges::all_of(taken->second, shares))) {
       return tl::unexpected(Status::in_use);
     }

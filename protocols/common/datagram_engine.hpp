@@ -15,6 +15,7 @@ inline constexpr Duration kRouteLifetime = 5s;
 //   sink.to_node()                           housekeeping, for the control thread
 //   sink.template to_engine<E>(packet)       one of the network's engines
 //   sink.to_port(Datagram, optional<Route>)  with the way back to the sender, where the frame shows it
+//   sink.to_node_and_port(...)               housekeeping that an app may listen to as well
 //
 // `write_datagram` builds a whole frame and returns its size, or 0 if the chunk does not fit the route's framing.
 template <class N>

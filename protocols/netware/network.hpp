@@ -18,11 +18,15 @@ struct Layer {
     Address to = packet->destination();
     const bool broadcast = to.node == kBroadcastNode;
     if (to.node != us.mac.value && !broadcast) return sink.drop(Drop::other_node);
-    // Outside SPX the type byte is unreliable. The node also hears the other networks that share our segment.
-    if (is_node_socket(kNetwork, to.socket)) return sink.to_node();
-    if (!us.up) return sink.drop(Drop::network_down);
     // Until we know our network's number, any may be it.
-    if (us.key_network(to.network) != 0 && us.address.network != 0) return sink.drop(Drop::other_node);
+    const bool our_network = us.key_network(to.network) == 0 || us.address.network == 0;
+    // Outside SPX the type byte is unreliable. The node also hears the other networks that share our segment.
+    if (is_node_socket(kNetwork, to.socket)) {
+      if (!us.up || !our_network) return sink.to_node();
+      return sink.to_node_and_port(datagram_in(*packet, us), std::optional(packet->way_back()));
+    }
+    if (!us.up) return sink.drop(Drop::network_down);
+    if (!our_network) return sink.drop(Drop::other_node);
 
     if (PacketType{packet->type()} == PacketType::spx) [[likely]] {
       if (broadcast || link.destination.is_group()) return sink.drop(Drop::spx_broadcast);
@@ -31,10 +35,14 @@ struct Layer {
       return sink.template to_engine<spx::Spx>(*sequenced);
     }
 
-    Address from = packet->source();
+    sink.to_port(datagram_in(*packet, us), std::optional(packet->way_back()));
+  }
+
+  static Datagram datagram_in(const auto& packet, const Station& us) {
+    Address from = packet.source();
     from.network = us.absolute(from.node_address()).network;
-    sink.to_port(Datagram{from, packet->payload(), to.socket, packet->type(), broadcast},
-                 std::optional(packet->way_back()));
+    const Address to = packet.destination();
+    return {from, packet.payload(), to.socket, packet.type(), to.node == kBroadcastNode};
   }
 
   static std::size_t write_datagram(std::uint8_t* frame, const Station& us, const Route& route, NodeAddress to,

@@ -41,6 +41,8 @@ struct NodeSink {
     host.receive(frame);
   }
 
+  void to_node_and_port(const Datagram& /*datagram*/, const std::optional<Route>& /*way_back*/) { to_node(); }
+
   template <class E>
   void to_engine(const typename E::Packet& packet) {
     ++calls;

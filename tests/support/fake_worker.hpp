@@ -141,6 +141,8 @@ class FakeWorker : public CheckedHost<E> {
       worker.node_frames.push_back(frame);
     }
 
+    void to_node_and_port(const Datagram& /*datagram*/, const std::optional<Route>& /*way_back*/) { to_node(); }
+
     template <class Other>
     void to_engine(const typename Other::Packet& packet) {
       ++calls;

@@ -34,6 +34,12 @@ struct Dispatch {
     if (status != Status::ok) drop(status == Status::no_port ? Drop::no_listener : Drop::no_room);
   }
 
+  // After a hand-off it is the other worker that tells the node.
+  void to_node_and_port(const Datagram& datagram, const std::optional<Route>& way_back) {
+    if (context.endpoint(Layer::kDatagramProtocol, datagram.to_socket) != nullptr) to_port(datagram, way_back);
+    if (frame != nullptr) to_node();
+  }
+
   Context& context;
   Transports& transports;
   rte_mbuf*& frame;

@@ -166,7 +166,7 @@ TEST_F(TwoNodes, WrongCallsGetErrorsAndHarmNothing) {
     return tp_listen(server, &address, &options, &handle);
   };
   EXPECT_EQ(listen({.socket = 200, .protocol = TP_SPX}), TP_E_IN_USE);
-  EXPECT_EQ(listen({.socket = 0x452, .protocol = TP_IPX}), TP_E_IN_USE);
+  EXPECT_EQ(listen({.socket = 0x452, .protocol = TP_SPX}), TP_E_IN_USE);
   EXPECT_EQ(listen({.socket = 255, .protocol = TP_ADSP}), TP_E_BAD_ADDRESS);
   EXPECT_EQ(listen({.socket = 1, .protocol = 257}), TP_E_BAD_ADDRESS);
   EXPECT_EQ(listen(client.address(TP_SPX, 300)), TP_E_BAD_ADDRESS);
