@@ -50,6 +50,7 @@ triplane_program = executable(
   'triplane',
   cli_sources,
   dependencies: cli_deps,
+  link_depends: preload_library,
   override_options: cold_code,
   install: true,
   install_rpath: program_rpath,

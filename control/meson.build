@@ -1,6 +1,7 @@
 subdir('client')
 subdir('ecb')
 subdir('python')
+subdir('sockets')
 subdir('daemon/config')
 subdir('daemon/preflight')
 subdir('daemon/capture')

@@ -11,6 +11,7 @@
 #include <charconv>
 #include <cmath>
 #include <csignal>
+#include <span>
 
 #include "control/cli/command.hpp"
 #include "control/cli/support/failure.hpp"
@@ -27,6 +28,17 @@ T read_in_range(const std::string& option, const std::string& typed, T least, T 
   throw CLI::ValidationError{fmt::format("{} takes a number from {} to {}, not '{}'", option, least, most, typed)};
 }
 
+// The parser would take "[a,b]" for a list of two. A NUL at the end, which no real argument has, keeps it whole.
+std::vector<std::string> shielded_in_reverse(std::span<char*> words) {
+  std::vector<std::string> shielded{words.rbegin(), words.rend()};
+  for (auto word = std::find(shielded.rbegin(), shielded.rend(), "--"); word != shielded.rend(); ++word) {
+    if (word->starts_with('[')) word->push_back('\0');
+  }
+  return shielded;
+}
+
+std::string unshielded(const std::string& word) { return word.substr(0, word.find('\0')); }
+
 class ParserArguments final : public Arguments {
  public:
   explicit ParserArguments(CLI::App& parser) : parser_{parser} {}
@@ -37,7 +49,7 @@ class ParserArguments final : public Arguments {
   }
 
   void text(const char* names, const char* placeholder, std::string& value, const char* help) override {
-    add(names, placeholder, help, value, [&value](const std::string& typed) { value = typed; });
+    add(names, placeholder, help, value, [&value](const std::string& typed) { value = unshielded(typed); });
   }
 
   void choice(const char* names, const std::vector<std::string>& words, std::string& value, const char* help) override {
@@ -65,7 +77,10 @@ class ParserArguments final : public Arguments {
   }
 
   void words(const char* name, std::vector<std::string>& values, const char* help) override {
-    parser_.add_option(name, values, help)->type_name("");
+    const auto store = [&values](const std::vector<std::string>& typed) {
+      std::ranges::transform(typed, std::back_inserter(values), unshielded);
+    };
+    parser_.add_option_function<std::vector<std::string>>(name, store, help)->type_name("");
   }
 
   void require(const char* name) override { parser_.get_option(name)->required(); }
@@ -118,7 +133,7 @@ int run_command_line(int argc, char** argv) {
   }
 
   try {
-    parser.parse(argc, argv);
+    parser.parse(shielded_in_reverse({argv + 1, argv + argc}));
   } catch (const CLI::Success& request) {
     return parser.exit(request);
   } catch (const CLI::ParseError& error) {

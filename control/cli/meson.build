@@ -10,6 +10,7 @@ relay_commands = static_library(
   'commands/bridge.cpp',
   'commands/connect.cpp',
   'commands/demo.cpp',
+  'commands/exec.cpp',
   'commands/listen.cpp',
   dependencies: [daemon_dep, triplane_asio_dep],
   override_options: cold_code,
@@ -21,7 +22,7 @@ cli_sources += files(
   'commands/ping.cpp',
   'support/transport_flags.cpp',
 )
-cli_deps += [daemon_dep, dependency('nlohmann_json'), threads_dep, triplane_dep]
+cli_deps += [daemon_dep, dependency('nlohmann_json'), socket_relay_dep, threads_dep, triplane_dep]
 
 # The operator's commands.
 cli_sources += files(

@@ -1,13 +1,12 @@
-# The tests that pytest runs: folder => what it needs built.
+# The tests that pytest runs, by folder.
 pytest = find_program('pytest-3', 'pytest', required: get_option('tests'))
-pytest_folders = pytest.found() ? {'python': [python_package]} : {}
-foreach name, needs : pytest_folders
+foreach name : pytest.found() ? ['python', 'sockets'] : []
   test(
     name,
     pytest,
     args: ['--verbose', '--tb=short', '-p', 'no:cacheprovider', meson.current_source_dir() / name],
     env: end_to_end_env + {'PYTHONPATH': python_path, 'PYTHONDONTWRITEBYTECODE': '1'},
-    depends: [triplane_program, needs],
+    depends: [triplane_program, python_package],
     suite: 'end_to_end',
     is_parallel: false,
     timeout: 1800,
