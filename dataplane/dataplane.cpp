@@ -2,6 +2,8 @@
 
 #include <sched.h>
 
+#include <barrier>
+#include <latch>
 #include <random>
 #include <set>
 
@@ -109,6 +111,23 @@ void Dataplane::close_port() {
   // Those that relay their frames go before those that send for them.
   std::for_each(workers_.rbegin(), workers_.rend(), [](Worker& worker) { worker.detach_port(); });
   port_.close();
+  if (port_.loses_buffers()) recover_buffers();
+}
+
+// With all workers held between two passes and their frames dropped, any buffer that is still out is one that was lost.
+void Dataplane::recover_buffers() {
+  const auto count = static_cast<std::ptrdiff_t>(workers_.size());
+  std::latch held(count);
+  std::barrier emptied(count, [this]() noexcept {
+    for (auto& [node, pool] : pools_) pool.refill();
+  });
+  const std::function<void(Loop&)> pause = [&](Loop& loop) {
+    held.arrive_and_wait();
+    drop_all_frames(loop);
+    emptied.arrive_and_wait();
+  };
+  std::vector<std::jthread> callers;
+  for (Worker& worker : workers_) callers.emplace_back([&pause, each = &worker] { each->call(pause); });
 }
 
 void Dataplane::follow_port() {

@@ -42,6 +42,8 @@ class Dataplane {
   [[nodiscard]] std::vector<SessionRecord> sessions(Protocol protocol);
 
  private:
+  void recover_buffers();
+
   Steering steering_;
   // In this order, because a device may free buffers as it closes.
   std::map<int, MbufPool> pools_;

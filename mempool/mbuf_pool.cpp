@@ -53,6 +53,19 @@ unsigned MbufPool::size() const { return pool_->size; }
 
 unsigned MbufPool::in_use() const { return rte_mempool_in_use_count(pool_.get()); }
 
+void MbufPool::refill() {
+  rte_mempool* pool = pool_.get();
+  for (unsigned lcore = 0; lcore < RTE_MAX_LCORE; ++lcore) {
+    if (rte_mempool_cache* cache = rte_mempool_default_cache(pool, lcore)) rte_mempool_cache_flush(cache, pool);
+  }
+  for (void* buffer = nullptr; rte_mempool_generic_get(pool, &buffer, 1, nullptr) == 0;) continue;
+  const auto put_back = [](rte_mempool* into, void* /*argument*/, void* buffer, unsigned index) {
+    rte_pktmbuf_init(into, nullptr, buffer, index);
+    rte_mempool_generic_put(into, &buffer, 1, nullptr);
+  };
+  rte_mempool_obj_iter(pool, put_back, nullptr);
+}
+
 int MbufPool::node() const { return node_of_memory(STAILQ_FIRST(&pool_->elt_list)); }
 
 }  // namespace triplane

@@ -25,6 +25,8 @@ class MbufPool {
   [[nodiscard]] rte_mempool* get() const { return pool_.get(); }
   [[nodiscard]] unsigned size() const;
   [[nodiscard]] unsigned in_use() const;
+  // Makes every buffer free. Nobody may hold one, or use the pool meanwhile.
+  void refill();
   // Where its buffers really are.
   [[nodiscard]] int node() const;
 

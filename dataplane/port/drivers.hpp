@@ -40,6 +40,7 @@ struct Habits {
   bool shared_with_linux = false;  // It takes Linux's frames too, unless it is isolated.
   bool packet_sockets = false;     // It takes all protocols, hides its misses, and blocks once a send has failed.
   bool needs_vlan_tags = false;    // It cannot see a tag that the NIC has stripped.
+  bool keeps_buffers = false;      // It does not give its receive buffers back when it is closed.
   bool own_address = false;        // The interface's MAC address is that of Linux's end, so we need another.
   bool polls_signals = false;      // See `leave_no_real_time_signal_free`.
   bool connects_once = false;      // As a client it looks for its server only when it is started.

@@ -112,6 +112,7 @@ class Port {
   // to open yet: the device is absent, its interface is down, or its peer is not listening. Throws std::runtime_error.
   [[nodiscard]] bool open(std::span<rte_mempool* const> pools);
   void close();
+  [[nodiscard]] bool loses_buffers() const { return habits_of(status_.driver, false).keeps_buffers; }
   [[nodiscard]] bool is_open() const { return status_.receive_queues != 0; }
 
   // Brings the link's state, the MAC address and the MTU up to date.

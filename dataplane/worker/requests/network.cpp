@@ -20,6 +20,14 @@ void attach_port(Loop& loop) { loop.context().io.attach(); }
 
 void detach_port(Loop& loop) { loop.context().io.detach(); }
 
+void drop_all_frames(Loop& loop) {
+  loop.free_frames();
+  for (ThreadRing<HandoffFrame>& ring : loop.context().rings.frames_from) {
+    loop.context().counters[Drop::link_down] +=
+        ring.drain(UINT32_MAX, [](const HandoffFrame& handed) { rte_pktmbuf_free(handed.frame); });
+  }
+}
+
 void set_link(Loop& loop, Mac mac, std::uint16_t mtu) {
   loop.context().mac = mac;
   loop.context().io.set_link(mac, mtu);

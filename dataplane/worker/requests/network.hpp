@@ -9,6 +9,8 @@ namespace triplane {
 
 void attach_port(Loop& loop);
 void detach_port(Loop& loop);
+// Those that it holds, and those that other workers have handed it.
+void drop_all_frames(Loop& loop);
 void set_link(Loop& loop, Mac mac, std::uint16_t mtu);
 void set_station(Loop& loop, Network network, const Station& station);
 void forget_routes(Loop& loop, Network network);

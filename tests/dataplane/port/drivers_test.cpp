@@ -133,6 +133,19 @@ TEST(Drivers, AnIgbFunctionIsResetOnceWhenItsLinkReturns) {
   EXPECT_TRUE(open.port.link_up());
 }
 
+TEST(Drivers, TheBuffersThatAfXdpKeepsAreRecovered) {
+  Config config = with_workers(2);
+  const StandIn card({.name = "net_af_xdp"}, 2);
+  Dataplane dataplane(config.dataplane, card.link.end(0));
+  const MbufPool& pool = dataplane.pools().begin()->second;
+  std::vector<rte_mbuf*> fill_ring(2048);
+  ASSERT_EQ(rte_pktmbuf_alloc_bulk(pool.get(), fill_ring.data(), fill_ring.size()), 0);
+  dataplane.close_port();
+  EXPECT_EQ(pool.in_use(), 0U);
+  EXPECT_EQ(rte_mempool_avail_count(pool.get()), pool.size());
+  EXPECT_TRUE(dataplane.open_port());
+}
+
 // A virtual function under two workers, watched in virtual time.
 struct CardFaults : WithEal, testing::Test {
   static Config on(const StandIn& card) {
