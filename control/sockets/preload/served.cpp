@@ -82,7 +82,7 @@ Reply await_reply(int channel, const Served& socket, Call call, int* received) {
 
 std::optional<Served> Served::find(int descriptor) {
   const auto name = read_name<SocketName>(libc::getsockname, descriptor);
-  if (!name || name->family != AF_UNIX || name->mark != SocketName::kMark) return std::nullopt;
+  if (!name || name->family != AF_UNIX || name->mark != SocketName::kMark || name->nonce == 0) return std::nullopt;
   return Served{descriptor, name->kind, name->relay};
 }
 

@@ -38,9 +38,7 @@ void Backlog::follow(const tp::Event& event) {
   if (event.kind == TP_EVENT_CONNECTED) {
     try {
       ready_.push_back({owner_.adopt(listener_.kind(), local_, event), event.peer});
-      char byte = 0;
-      iovec signal{&byte, 1};
-      static_cast<void>(listener_.write({&signal, 1}));
+      make_readable();
     } catch (const std::system_error& error) {
       owner_.settings().say("dropped the caller " + tp::to_string(event.peer) + ": " + error.what());
       attachment_.app().abort(event.handle);
@@ -51,13 +49,18 @@ void Backlog::follow(const tp::Event& event) {
 
 void Backlog::accept(Caller& caller) {
   if (ready_.empty()) refuse(EAGAIN);
-  char byte = 0;
-  recv(caller.socket.get(), &byte, 1, MSG_DONTWAIT);
+  take_byte(caller.socket.get());
   if (caller.reply({.address = to_sockaddr(ready_.front().peer)}, ready_.front().program_end)) {
     ready_.pop_front();
     return answer_requests();
   }
   // The process or its thread has gone, and another may take the connection.
+  make_readable();
+}
+
+// The listener holds a byte for each connection that is ready.
+void Backlog::make_readable() {
+  char byte = 0;
   iovec signal{&byte, 1};
   static_cast<void>(listener_.write({&signal, 1}));
 }

@@ -28,6 +28,7 @@ class Backlog {
   };
 
   void answer_requests();
+  void make_readable();
   void follow(const tp::Event& event);
 
   SocketOwner& owner_;

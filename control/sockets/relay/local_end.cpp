@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/random.h>
+#include <sys/syscall.h>
 
 #include <algorithm>
 
@@ -41,6 +42,12 @@ SocketId id_of(int program_end) {
   return cookie;
 }
 
+// Not `recv`, for the reason given in block_output.
+void take_byte(int program_end) {
+  char byte = 0;
+  syscall(SYS_recvfrom, program_end, &byte, sizeof byte, MSG_DONTWAIT, nullptr, nullptr);
+}
+
 std::uint64_t random_number() {
   std::uint64_t number = 0;
   checked(static_cast<int>(getrandom(&number, sizeof number, 0)), "cannot get a random number");
@@ -55,13 +62,13 @@ LocalEnd::LocalEnd(Kind kind, std::uint64_t relay, Descriptor& program_end)
   socket_ = Descriptor{ends[0]};
   program_end = Descriptor{ends[1]};
   id_ = id_of(program_end.get());
-  give_name(program_end, name_);
   set_option(program_end, SO_SNDBUF, kSendBuffer);
   set_option(socket_, SO_SNDBUF, type_of(kind) == SOCK_DGRAM ? kDatagramBuffer : kSendBuffer);
   set_option(socket_, SO_PEEK_OFF, 0);
 
   checked(static_cast<int>(send(program_end.get(), "", 1, 0)), "cannot set up a socket");
   held_ = static_cast<std::size_t>(recv(descriptor(), scratch.data(), 1, MSG_PEEK));
+  give_name(program_end, name_);
 }
 
 void LocalEnd::announce(const sockaddr& local, const sockaddr& peer, std::size_t max_packet) {
@@ -108,7 +115,8 @@ bool LocalEnd::has_input() const { return queued(socket_, SIOCINQ) > held_ + fil
 void LocalEnd::block_output(int program_end) {
   discard_input();
   const auto fill = [&](std::size_t size) {
-    const ssize_t sent = send(program_end, scratch.data(), size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    // Not `send`: under another `triplane exec` the preloaded library would ask this very process about the socket.
+    const long sent = syscall(SYS_sendto, program_end, scratch.data(), size, MSG_DONTWAIT | MSG_NOSIGNAL, nullptr, 0);
     if (sent > 0) filler_ += static_cast<std::size_t>(sent);
     return sent > 0;
   };

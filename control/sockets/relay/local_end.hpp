@@ -15,6 +15,8 @@ namespace triplane::sockets {
 // The kernel's cookie for the program's end, which is never used again. 0 for a descriptor that is no socket.
 using SocketId = std::uint64_t;
 [[nodiscard]] SocketId id_of(int program_end);
+// Reads a byte in the program's place, if there is one.
+void take_byte(int program_end);
 
 [[nodiscard]] std::uint64_t random_number();
 

@@ -26,7 +26,7 @@ def build(source, program):
 def calls(tmp_path_factory):
     program = build(HERE / "calls.c", tmp_path_factory.mktemp("calls") / "calls")
     assert all(name in program.read_bytes() for name in [b"__read_chk", b"__recv_chk", b"__recvfrom_chk"])
-    return lambda daemon, name, kind: daemon.command("exec", "--retries", 3, "--", program, name, *map(int, KINDS[kind]))
+    return lambda node, name, kind: node.command("exec", "--retries", 3, "--", program, name, *map(int, KINDS[kind]))
 
 
 @pytest.mark.parametrize(
@@ -47,6 +47,10 @@ def calls(tmp_path_factory):
 def test_situation(left, calls, name, kind):
     result = subprocess.run(calls(left, name, kind), stdin=subprocess.DEVNULL, capture_output=True, timeout=60)
     assert (result.returncode, result.stderr) == (0, b"")
+
+
+def test_it_works_under_itself(left, right, calls):
+    subprocess.run(right.command("exec", "--", *calls(left, "states", "adsp")), check=True, timeout=60)
 
 
 @pytest.mark.parametrize("kind", ["spx_packets", "spx_stream"])
