@@ -31,6 +31,17 @@ add_project_arguments(cpp.get_id() == 'gcc' ? ['-Wno-stringop-overflow'] : [], l
 # For code that no packet or message passes through, which takes far longer to optimise than to run.
 cold_code = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
 
+# For code that every message passes through. It works on a few small fields at a time, which vector registers only
+# slow down.
+packet_path_args = cpp.get_supported_arguments(
+  '-fno-tree-slp-vectorize',
+  '-mno-stv',
+  '--param=hot-bb-frequency-fraction=1000000',
+  '--param=logical-op-non-short-circuit=0',
+  '-fno-plt',
+  '-fno-semantic-interposition',
+)
+
 cpu_args = get_option('native') ? ['-march=native'] : []
 add_project_arguments(cpu_args, language: 'cpp')
 

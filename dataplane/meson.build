@@ -1,28 +1,27 @@
 dataplane_deps = [mempool_dep, threads_dep, cpp.find_library('rte_net_ring'), dependency('libmnl')]
 
 # The packet path is compiled apart, so that the optimiser's budget for inlining goes to it alone.
-# It works on a few small fields at a time, which vector registers only slow down.
 packet_path = static_library(
   'packet_path',
   'worker/loop.cpp',
   'worker/packet_io.cpp',
   'worker/stages/commands.cpp',
-  'worker/stages/detach.cpp',
-  'worker/stages/migration.cpp',
   'worker/stages/output.cpp',
   'worker/stages/publish.cpp',
   'worker/stages/receive.cpp',
   'worker/stages/releases.cpp',
+  'worker/stages/transmit.cpp',
+  cpp_args: packet_path_args,
+  dependencies: dataplane_deps,
+)
+
+general_path = static_library(
+  'general_path',
+  'worker/general_path.cpp',
+  'worker/stages/detach.cpp',
+  'worker/stages/migration.cpp',
   'worker/stages/reroute.cpp',
   'worker/stages/timers.cpp',
-  'worker/stages/transmit.cpp',
-  cpp_args: cpp.get_supported_arguments(
-    '-fno-tree-slp-vectorize',
-    '-mno-stv',
-    '--param=hot-bb-frequency-fraction=1000000',
-    '--param=logical-op-non-short-circuit=0',
-    '-fno-plt',
-  ),
   dependencies: dataplane_deps,
 )
 
@@ -55,7 +54,7 @@ dataplane_dep = declare_dependency(
     'worker/requests/reports.cpp',
     'worker/rx/affinity.cpp',
     'worker/worker.cpp',
-    link_whole: packet_path,
+    link_whole: [packet_path, general_path],
     dependencies: dataplane_deps,
   ),
   dependencies: dataplane_deps,

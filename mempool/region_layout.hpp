@@ -5,6 +5,7 @@
 
 #include "mempool/ring.hpp"
 #include "mempool/slots.hpp"
+#include "protocols/common/bytes.hpp"
 #include "protocols/common/options.hpp"
 
 namespace triplane {
@@ -108,6 +109,15 @@ struct Event {
 
   [[nodiscard]] constexpr bool lends_buffer() const {
     return kind <= EventKind::attention || kind == EventKind::datagram;
+  }
+  // As two words. Field by field would take eight stores, and a wide copy of those would wait for them.
+  void store_at(Event& cell) const {
+    const std::uint64_t head = static_cast<std::uint64_t>(kind) | std::uint64_t{flags} << 8 |
+                               std::uint64_t{type} << 16 | static_cast<std::uint64_t>(status) << 24 |
+                               static_cast<std::uint64_t>(tag) << 32;
+    const std::uint64_t rest = value | std::uint64_t{size} << 32 | std::uint64_t{code} << 48;
+    store_raw(reinterpret_cast<std::uint8_t*>(&cell), head);
+    store_raw(reinterpret_cast<std::uint8_t*>(&cell) + sizeof head, rest);
   }
   [[nodiscard]] constexpr bool has_peer() const { return kind >= EventKind::datagram; }
   [[nodiscard]] constexpr std::uint32_t cells() const { return has_peer() ? 2 : 1; }

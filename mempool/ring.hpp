@@ -4,6 +4,7 @@
 // into the shared memory can make it read rubbish but never reach outside the ring.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <bit>
@@ -93,6 +94,10 @@ class RingReader {
 
   // A slot in place, which an untrusted writer can still change.
   [[nodiscard]] const T& peek(std::uint32_t ahead = 0) const { return slots_[(next_ + ahead) & mask_]; }
+  // Up to `most` slots in place: those that lie together in memory.
+  [[nodiscard]] std::span<const T> peek_run(std::uint32_t most) const {
+    return {&peek(), std::min(most, capacity() - (next_ & mask_))};
+  }
   void skip(std::uint32_t count = 1) { next_ += count; }
   [[nodiscard]] std::uint32_t position() const { return next_; }
 

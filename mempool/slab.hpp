@@ -76,6 +76,8 @@ class Fifo {
     return {&front(), std::min({most, size(), mask_ + 1 - (first_ & mask_)})};
   }
 
+  void forget_last() { --end_; }
+
   void forget_first(std::uint32_t count) {
     first_ += count;
     if (empty()) first_ = end_ = 0;

@@ -81,13 +81,19 @@ class SlotPool {
 
   // The smallest free slot that is large enough.
   [[nodiscard, gnu::always_inline]] SlotBuffer take(std::size_t size) {
+    const SlotBuffer buffer = take_at_once(size);
+    return buffer.data != nullptr ? buffer : search(size);
+  }
+
+  // The same, if that is a slot for one packet which has been used before.
+  [[nodiscard, gnu::always_inline]] SlotBuffer take_at_once(std::size_t size) {
     if (size <= kSlotSizes[0]) {
       if (free_[0].has_returned()) [[likely]]
         return at(free_[0].take_returned(), 0);
     } else if (size <= kSlotSizes[1] && free_[1].has_returned()) [[likely]] {
       return at(free_[1].take_returned(), 1);
     }
-    return search(size);
+    return {};
   }
 
   [[gnu::always_inline]] void give_back(Slot slot) {
@@ -105,7 +111,9 @@ class SlotPool {
   }
 
   [[nodiscard]] SlotBuffer at(std::uint32_t number, std::size_t size_class) const {
-    return {memory_ + map_.offset(Slot{number}, size_class), Slot{number}};
+    std::uint8_t* data = memory_ + map_.offset(Slot{number}, size_class);
+    if (data == nullptr) __builtin_unreachable();
+    return {data, Slot{number}};
   }
 
   [[gnu::noinline]] SlotBuffer search(std::size_t size) {

@@ -167,7 +167,7 @@ struct VinesCodec {
     std::uint8_t* ip = write_link_header(frame, to, peer_mac(flow.index), EtherType::vines, Framing::ethernet_ii);
     std::uint8_t* at =
         write_ip_header(ip, {InternetAddress(callee.node_address()), InternetAddress(caller.node_address()),
-                             kSpp ? IpProtocol::spp : IpProtocol::ipc, guess::kInitialHops});
+                             kSpp ? IpProtocol::spp : IpProtocol::ipc, assumed::kInitialHops});
     const bool sequenced = kind == Kind::data || kind == Kind::open;
     const bool message = kind == Kind::data || (kind == Kind::open && !kSpp);
     store16(at + offset::kSourcePort, caller.socket);

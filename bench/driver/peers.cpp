@@ -36,7 +36,7 @@ template <class Codec>
   write_message<Codec>(nic, peer);
   ++peer.messages_sent;
   peer.flow.next += Codec::span(payload_, true);
-  peer.stage = Stage::awaiting_ack;
+  peer.phase = Phase::awaiting_ack;
   ++totals_.sent;
 }
 
@@ -44,12 +44,12 @@ unsigned Peers::call(VirtualNic& nic, Indices callers) {
   unsigned count = 0;
   for (const std::uint32_t index : callers) {
     Peer& peer = peers_[index];
-    if (peer.stage != Stage::closed) continue;
+    if (peer.phase != Phase::closed) continue;
     with_codec(peer.protocol, [&]<class Codec>(Codec) {
       peer.flow = {.index = index, .next = Codec::kFirstSent, .expected = Codec::kFirstExpected};
       send_control<Codec>(nic, peer, Kind::open);
     });
-    peer.stage = Stage::calling;
+    peer.phase = Phase::calling;
     ++count;
   }
   nic.flush();
@@ -68,7 +68,7 @@ void Peers::await_call(VirtualNic& nic, Indices callees) {
                                             datagram);
       });
     });
-    peer.stage = Stage::called;
+    peer.phase = Phase::called;
   }
   nic.flush();
 }
@@ -77,9 +77,9 @@ void Peers::send(VirtualNic& nic, Indices senders) {
   for (const std::uint32_t index : senders) {
     Peer& peer = peers_[index];
     with_codec(peer.protocol, [&]<class Codec>(Codec) {
-      if (peer.stage == Stage::open && peer.limit - peer.flow.next >= Codec::span(payload_, false)) {
+      if (peer.phase == Phase::open && peer.limit - peer.flow.next >= Codec::span(payload_, false)) {
         send_message<Codec>(nic, peer);
-      } else if (peer.stage == Stage::awaiting_ack && loss_percent_ != 0) {
+      } else if (peer.phase == Phase::awaiting_ack && loss_percent_ != 0) {
         repeat_message<Codec>(nic, peer);
       }
     });
@@ -89,7 +89,7 @@ void Peers::send(VirtualNic& nic, Indices senders) {
 
 void Peers::resend(VirtualNic& nic) {
   for (const Peer& peer : peers_) {
-    if (peer.stage != Stage::awaiting_ack) continue;
+    if (peer.phase != Phase::awaiting_ack) continue;
     with_codec(peer.protocol, [&]<class Codec>(Codec) { repeat_message<Codec>(nic, peer); });
   }
   nic.flush();
@@ -105,7 +105,7 @@ void Peers::send_blind(VirtualNic& nic, Indices senders) {
 void Peers::keep_alive(VirtualNic& nic, Indices senders) {
   for (const std::uint32_t index : senders) {
     const Peer& peer = peers_[index];
-    if (facts(peer.protocol).network != Network::vines || peer.stage != Stage::open) continue;
+    if (facts(peer.protocol).network != Network::vines || peer.phase != Phase::open) continue;
     with_codec(peer.protocol, [&]<class Codec>(Codec) { send_control<Codec>(nic, peer, Kind::ack); });
   }
   nic.flush();
@@ -130,31 +130,31 @@ inline void Peers::check(Peer& peer, const Decoded& heard) {
 
 template <class Codec>
 void Peers::hear(VirtualNic& nic, Peer& peer, const Decoded& heard) {
-  if (peer.stage == Stage::calling && heard.kind == Kind::ack) [[unlikely]] {
+  if (peer.phase == Phase::calling && heard.kind == Kind::ack) [[unlikely]] {
     peer.flow.node_id = heard.source_id;
-    peer.stage = Stage::open;
+    peer.phase = Phase::open;
     ++opened_;
     send_control<Codec>(nic, peer, Kind::confirm);
   }
-  if (peer.stage == Stage::called) [[unlikely]] {
+  if (peer.phase == Phase::called) [[unlikely]] {
     peer.flow.node_id = heard.source_id;
     peer.limit = heard.limit;
-    peer.stage = Stage::open;
+    peer.phase = Phase::open;
     ++opened_;
     return send_control<Codec>(nic, peer, Kind::accept);
   }
   // What a connection says after its end, such as a repeat of its goodbye, may meet the peer's next one.
-  if (heard.source_id != peer.flow.node_id || peer.stage == Stage::closed) return;
+  if (heard.source_id != peer.flow.node_id || peer.phase == Phase::closed) return;
   if (heard.kind == Kind::close) [[unlikely]] {
     if (heard.wants_answer) send_control<Codec>(nic, peer, Kind::close);
-    peer.stage = Stage::closed;
+    peer.phase = Phase::closed;
     ++closed_;
     return;
   }
-  if (peer.stage == Stage::awaiting_ack && loses()) return;
+  if (peer.phase == Phase::awaiting_ack && loses()) return;
   peer.limit = heard.limit;
-  if (peer.stage == Stage::awaiting_ack && heard.expected == peer.flow.next) {
-    peer.stage = Stage::open;
+  if (peer.phase == Phase::awaiting_ack && heard.expected == peer.flow.next) {
+    peer.phase = Phase::open;
     ++totals_.acknowledged;
   }
   if (heard.kind == Kind::data) {

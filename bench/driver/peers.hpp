@@ -40,7 +40,7 @@ class Peers {
   [[nodiscard]] std::uint64_t frames_heard() const { return frames_heard_; }
 
  private:
-  enum class Stage : std::uint8_t { closed, calling, called, open, awaiting_ack };
+  enum class Phase : std::uint8_t { closed, calling, called, open, awaiting_ack };
 
   struct Peer {
     Flow flow;
@@ -48,7 +48,7 @@ class Peers {
     std::uint32_t messages_sent = 0;
     Checker checker;
     Protocol protocol = Protocol::none;
-    Stage stage = Stage::closed;
+    Phase phase = Phase::closed;
   };
 
   template <class Hear>

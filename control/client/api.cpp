@@ -10,7 +10,7 @@ namespace {
 
 static_assert(TP_E_FORKED == error_of(Status::forked) && TP_IPC_DATAGRAM == static_cast<int>(Protocol::ipc_datagram));
 static_assert(TP_OPTION_MESSAGE_LENGTH == static_cast<int>(Option::message_length));
-static_assert(TP_STATE_CLOSED == static_cast<int>(Phase::closed) &&
+static_assert(TP_STATE_CLOSED == static_cast<int>(SessionPhase::closed) &&
               TP_GIVEN_EVERYTHING == static_cast<int>(Given::everything));
 static_assert(TP_END_OF_MESSAGE == kEndOfMessage && TP_ATTENTION == kAttention && TP_BROADCAST == kBroadcast);
 

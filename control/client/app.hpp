@@ -40,7 +40,7 @@ class App {
   [[nodiscard]] bool on_fast_path() const { return flags_.load(std::memory_order_relaxed) == 0; }
   [[nodiscard]] bool forked() const { return (flags_.load(std::memory_order_relaxed) & kForked) != 0; }
   // Whether this process may use the attachment. After a fork, asking claims it.
-  [[nodiscard]] bool owned() { return !forked() || claim(); }
+  [[nodiscard, gnu::always_inline]] bool owned() { return !forked() || claim(); }
   // Closes a listener or a port when this process next uses the attachment.
   Status close_once_owned(const Record& record);
 
@@ -109,7 +109,7 @@ class App {
   bool let_worker_run(QueuePair& queue_pair);
   Status post(std::uint32_t queue_pair, const Command& command, const CommandTail& tail = {},
               const Options* options = nullptr);
-  Status say_farewell(Record& record, Op how);
+  Status post_ending(Record& record, Op how);
   [[nodiscard]] bool is_open(const Record& record) const;
   Status close_endpoint(Record& record);
   [[nodiscard]] static std::uint64_t request_key(const Record& record);
@@ -120,6 +120,8 @@ class App {
 
   std::size_t read_resized_events(std::byte* events, std::size_t event_size, std::size_t capacity);
   std::size_t read_events(std::span<tp_event> events);
+  const Event* read_run(QueuePair& queue_pair, tp_buffer high_half, std::span<const Event> events, tp_event* out);
+  tp_event* read_one(std::uint32_t worker, tp_event* out, tp_event* end);
   tp_event* read_ring(std::uint32_t worker, std::uint32_t waiting, tp_event* out, tp_event* end);
   void complete_rarely(Record& record, const Event& event, std::uint32_t length, tp_event& out);
   bool translate_rare(std::uint32_t queue_pair, const Event& event, const Address& peer, tp_event& out);

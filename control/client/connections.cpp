@@ -25,7 +25,7 @@ std::uint64_t App::request_key(const Record& record) {
 Result<tp_handle> App::listen(const Address& address, const Choices& choices) {
   if (!is_well_formed(address)) return tl::unexpected(Status::bad_address);
   Record* record =
-      handles_.create(facts(address.protocol).connected ? Standing::listener : Standing::port, address.protocol);
+      handles_.create(facts(address.protocol).connected ? HandleState::listener : HandleState::port, address.protocol);
   if (record == nullptr) return tl::unexpected(too_many_handles());
   const auto index = endpoint_indices_.take();
   const auto reply =
@@ -52,7 +52,7 @@ Status App::close_endpoint(Record& record) {
   const auto reply = channel_.call({.call = Call::unlisten, .number = record.target});
   listening_.erase(record.target);
   endpoint_indices_.give_back(record.target);
-  record.standing = Standing::closed_port;
+  record.state = HandleState::closed_port;
   if (record.sends == 0) handles_.free(record);
   return reply ? Status::ok : reply.error();
 }
@@ -63,7 +63,7 @@ Result<tp_handle> App::connect(const Address& address, const Choices& choices) {
   if (const Status status = validate(address.protocol, choices.options); status != Status::ok)
     return tl::unexpected(status);
   if (daemon_gone_) return tl::unexpected(Status::daemon_gone);
-  Record* record = handles_.create(Standing::opening, address.protocol);
+  Record* record = handles_.create(HandleState::opening, address.protocol);
   if (record == nullptr) return tl::unexpected(too_many_handles());
 
   adopt(*record, choices);
@@ -85,7 +85,7 @@ std::uint8_t App::first_worker_for(const Address& peer) {
 // Status::ok means that the worker has only found out where the peer's frames arrive.
 void App::try_elsewhere(Record& record, Status reason) {
   Attempt& attempt = attempts_.at(record.index);
-  if (record.standing == Standing::closing) return end(record, Status::aborted);
+  if (record.state == HandleState::closing) return end(record, Status::aborted);
   if (reason != Status::ok && attempt.workers_tried++ == workers())
     return end(record, no_room_for_session(record.protocol));
   record.queue_pair = reason == Status::ok ? first_worker_for(attempt.tail.address(record.protocol))
@@ -101,7 +101,7 @@ void App::note_place(Record& record, std::uint32_t queue_pair, const Event& even
   record.queue_pair = static_cast<std::uint8_t>(queue_pair);
   record.target = event.value;
   record.session_generation = event.code;
-  if (record.farewell != Op{}) post(queue_pair, record.command(record.farewell));
+  if (record.ending != Op{}) post(queue_pair, record.command(record.ending));
 }
 
 bool App::take_request(std::uint32_t queue_pair, const Event& event, const Address& peer, tp_event& out) {
@@ -115,8 +115,8 @@ bool App::take_request(std::uint32_t queue_pair, const Event& event, const Addre
     return false;
   }
   const Record* listener = handles_.find(event.tag);
-  Record* record = listener != nullptr && listener->standing == Standing::listener
-                       ? handles_.create(Standing::requested, request.protocol)
+  Record* record = listener != nullptr && listener->state == HandleState::listener
+                       ? handles_.create(HandleState::requested, request.protocol)
                        : nullptr;
   if (record == nullptr) {
     post(queue_pair, request.command(Op::refuse));
@@ -135,53 +135,53 @@ bool App::take_request(std::uint32_t queue_pair, const Event& event, const Addre
 }
 
 Status App::accept(Record& record, const std::optional<Choices>& choices) {
-  if (record.standing != Standing::requested) return Status::bad_handle;
+  if (record.state != HandleState::requested) return Status::bad_handle;
   const Choices& chosen = choices ? *choices : incoming_.at(request_key(record)).listening->choices;
   if (const Status status = validate(record.protocol, chosen.options); status != Status::ok) return status;
   adopt(record, chosen);
-  record.standing = Standing::opening;
+  record.state = HandleState::opening;
   Command command = record.command(Op::accept);
   command.value = static_cast<std::uint32_t>(record.tag());
   return post(record.queue_pair, command, {.code = chosen.initial_grant}, &chosen.options);
 }
 
 Status App::decline(Record& record, Op how) {
-  if (record.standing != Standing::requested) return Status::bad_handle;
+  if (record.state != HandleState::requested) return Status::bad_handle;
   if (how == Op::hand_over && record.protocol != Protocol::adsp) return Status::unsupported;
-  return say_farewell(record, how);
+  return post_ending(record, how);
 }
 
-Status App::say_farewell(Record& record, Op how) {
-  record.standing = Standing::closing;
-  record.farewell = how;
+Status App::post_ending(Record& record, Op how) {
+  record.state = HandleState::closing;
+  record.ending = how;
   return record.places != 0 ? post(record.queue_pair, record.command(how)) : Status::ok;
 }
 
 Status App::close(Record& record) {
   if (record.is_endpoint()) return close_endpoint(record);
-  if (record.standing == Standing::lookup) {
+  if (record.state == HandleState::lookup) {
     stop_lookup(record, Status::ok);
     wake_self();
   }
   if (!record.is_connection()) return Status::bad_handle;
-  if (record.standing >= Standing::closing) return Status::ok;
+  if (record.state >= HandleState::closing) return Status::ok;
   if (const auto early = early_.find(record.index); early != early_.end()) {
     early->second.then_close = true;
     return Status::ok;
   }
-  return say_farewell(record, record.standing == Standing::requested ? Op::refuse : Op::close);
+  return post_ending(record, record.state == HandleState::requested ? Op::refuse : Op::close);
 }
 
 Status App::abort(Record& record, Op how) {
   if (!record.is_connection()) return Status::bad_handle;
-  return record.standing == Standing::ended ? Status::ok : say_farewell(record, how);
+  return record.state == HandleState::ended ? Status::ok : post_ending(record, how);
 }
 
 // Open for the app, even if early sends still wait for buffers.
 bool App::is_open(const Record& record) const {
   const auto early = early_.find(record.index);
-  return record.standing == Standing::open ||
-         (record.standing == Standing::opening && early != early_.end() && early->second.connected);
+  return record.state == HandleState::open ||
+         (record.state == HandleState::opening && early != early_.end() && early->second.connected);
 }
 
 Status App::configure(Record& record, const Choices& choices) {
@@ -192,7 +192,7 @@ Status App::configure(Record& record, const Choices& choices) {
 }
 
 Status App::grant(Record& record, std::uint32_t packets) {
-  if (!record.is_connection() || record.standing == Standing::requested || record.places == 0)
+  if (!record.is_connection() || record.state == HandleState::requested || record.places == 0)
     return Status::bad_handle;
   if (!record.manual_window) return Status::unsupported;
   Command command = record.command(Op::grant);
@@ -206,7 +206,7 @@ Status App::forward_reset(Record& record) {
   if (early_.contains(record.index)) {
     if (early_.at(record.index).then_close) return Status::bad_handle;
     fail_early_sends(record, Status::discarded);
-    record.standing = Standing::open;
+    record.state = HandleState::open;
     wake_self();
   }
   return post(record.queue_pair, record.command(Op::forward_reset));
@@ -214,11 +214,11 @@ Status App::forward_reset(Record& record) {
 
 Result<SessionRecord> App::status(Record& record) {
   if (record.is_endpoint())
-    return SessionRecord{.info = {.phase = Phase::open}, .local = listening_.at(record.target)->address};
+    return SessionRecord{.info = {.phase = SessionPhase::open}, .local = listening_.at(record.target)->address};
   if (!record.is_connection()) return tl::unexpected(Status::bad_handle);
-  if (record.places == 0 && record.standing != Standing::ended) {
+  if (record.places == 0 && record.state != HandleState::ended) {
     return SessionRecord{
-        .info = {.phase = Phase::opening, .remote = attempts_.at(record.index).tail.address(record.protocol)}};
+        .info = {.phase = SessionPhase::opening, .remote = attempts_.at(record.index).tail.address(record.protocol)}};
   }
   flush();
   const auto reply = channel_.call({.call = Call::status,
@@ -229,7 +229,7 @@ Result<SessionRecord> App::status(Record& record) {
   if (reply) return reply->session;
   // The handle is still good, so the news of its end is on its way.
   if (reply.error() == Status::bad_handle)
-    return SessionRecord{.info = {.phase = Phase::closed}, .worker = record.queue_pair};
+    return SessionRecord{.info = {.phase = SessionPhase::closed}, .worker = record.queue_pair};
   return tl::unexpected(reply.error());
 }
 

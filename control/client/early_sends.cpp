@@ -33,9 +33,9 @@ Status App::send_early(Record& record, const tp_message& message) {
 }
 
 void App::note_connected(Record& record) {
-  if (record.standing != Standing::opening) return;
+  if (record.state != HandleState::opening) return;
   if (!early_.contains(record.index)) {
-    record.standing = Standing::open;
+    record.state = HandleState::open;
   } else if (!post_early_sends(record)) {
     awaiting_buffers_.push_back(record.handle());
   }
@@ -45,7 +45,7 @@ void App::note_connected(Record& record) {
 bool App::post_early_sends(Record& record) {
   EarlySends& early = early_.at(record.index);
   early.connected = true;
-  record.standing = Standing::open;
+  record.state = HandleState::open;
   // The app may be filling a reservation, which these sends must leave alone.
   const Reservation reserved = std::exchange(reservation_, {});
   for (; !early.messages.empty(); early.messages.pop_front()) {
@@ -56,7 +56,7 @@ bool App::post_early_sends(Record& record) {
   }
   reservation_ = reserved;
   if (!early.messages.empty()) {
-    record.standing = Standing::opening;
+    record.state = HandleState::opening;
     return false;
   }
   const bool then_close = early.then_close;
@@ -68,7 +68,7 @@ bool App::post_early_sends(Record& record) {
 void App::retry_early_sends() {
   std::erase_if(awaiting_buffers_, [this](tp_handle handle) {
     Record* record = find(handle);
-    return record == nullptr || record->standing != Standing::opening || post_early_sends(*record);
+    return record == nullptr || record->state != HandleState::opening || post_early_sends(*record);
   });
 }
 
@@ -87,7 +87,7 @@ void App::fail_early_sends(Record& record, Status status) {
 void App::finish_early_sends() {
   const auto deadline = ControlChannel::deadline_in(30'000);
   const auto owed = [](const auto& each) {
-    return each.second.then_close && each.second.record->standing == Standing::opening;
+    return each.second.then_close && each.second.record->state == HandleState::opening;
   };
   while (std::ranges::any_of(early_, owed) && std::chrono::steady_clock::now() < deadline) {
     tp_event unread;

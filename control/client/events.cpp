@@ -9,20 +9,50 @@
 namespace triplane::client {
 namespace {
 
+// Field by field: the compiler would clear a whole event with a string instruction, which takes longer than the rest.
+inline void begin_event(tp_event& out, std::uint32_t kind, const Record& record, const Event& event) {
+  static_assert(sizeof out == 88);
+  out.kind = kind;
+  out.error = TP_OK;
+  out.handle = record.handle();
+  out.context = record.context;
+  out.length = event.size;
+  out.listener = 0;
+  out.peer = {};
+  out.reserved = 0;
+}
+
 // Lends the app the event's buffer.
 [[gnu::always_inline]] inline void lend(QueuePair& queue_pair, const SlotMap& slots, tp_buffer high_half,
                                         const Record& record, const Event& event, tp_event& out) {
-  const std::uint8_t* data = queue_pair.memory + slots.offset(Slot{event.value});
+  const std::uint32_t slot = event.value;
+  const std::uint8_t* data = queue_pair.memory + slots.offset(Slot{slot});
   prefetch_to_read(data);
-  queue_pair.lent[event.value] = true;
-  out = {.kind = TP_EVENT_DATA,
-         .handle = record.handle(),
-         .context = record.context,
-         .data = data,
-         .length = event.size,
-         .buffer = high_half | event.value,
-         .flags = event.flags,
-         .type = event.type};
+  begin_event(out, TP_EVENT_DATA, record, event);
+  out.data = data;
+  out.buffer = high_half | slot;
+  out.tag = 0;
+  out.flags = event.flags;
+  out.code = 0;
+  out.type = event.type;
+  queue_pair.lent[slot] = true;
+}
+
+// Reports a send, and frees its slot.
+[[gnu::always_inline]] inline const PendingSend& complete(QueuePair& queue_pair, const Event& event, tp_event& out) {
+  const PendingSend& send = queue_pair.sends.pending(Slot{event.value});
+  Record& record = *send.sender;
+  queue_pair.sends.give_back(Slot{event.value});
+  --record.sends;
+  record.queued -= charge_for(send.length);
+  begin_event(out, TP_EVENT_SENT, record, event);
+  out.data = nullptr;
+  out.buffer = 0;
+  out.tag = send.tag;
+  out.flags = 0;
+  out.code = event.code;
+  out.type = 0;
+  return send;
 }
 
 [[nodiscard]] constexpr tp_buffer high_half_for(std::uint32_t worker) { return (tp_buffer{worker} + 1) << 32; }
@@ -54,18 +84,18 @@ Status App::release(std::span<const tp_buffer> buffers) {
 // What a send's event needs if it failed, or if its handle is no longer open.
 void App::complete_rarely(Record& record, const Event& event, std::uint32_t length, tp_event& out) {
   // A send that crossed the news of the end failed for the same reason.
-  const Status status = record.standing == Standing::ended && record.end != Status::ok ? record.end : event.status;
+  const Status status = record.state == HandleState::ended && record.end != Status::ok ? record.end : event.status;
   if (status != Status::ok && status != Status::discarded) record.unacknowledged += length - event.size;
   out.error = error_of(status);
-  if (record.sends == 0 && record.standing == Standing::ended) closed_.push_back(&record);
-  if (record.sends == 0 && record.standing == Standing::closed_port) handles_.free(record);
+  if (record.sends == 0 && record.state == HandleState::ended) closed_.push_back(&record);
+  if (record.sends == 0 && record.state == HandleState::closed_port) handles_.free(record);
 }
 
 void App::end(Record& record, Status status) {
   if (record.incoming) incoming_.erase(request_key(record));
   if (record.places == 0) attempts_.erase(record.index);
   fail_early_sends(record, status);
-  record.standing = Standing::ended;
+  record.state = HandleState::ended;
   record.end = status;
   if (record.sends == 0) closed_.push_back(&record);
 }
@@ -99,7 +129,7 @@ bool App::translate_rare(std::uint32_t queue_pair, const Event& event, const Add
     give_back(queue_pairs_[queue_pair], Slot{event.value});
     return false;
   }
-  if (record == nullptr || !record->is_connection() || record->standing == Standing::ended) return false;
+  if (record == nullptr || !record->is_connection() || record->state == HandleState::ended) return false;
   out = {.handle = record->handle(), .context = record->context};
   switch (event.kind) {
     case EventKind::connected:
@@ -126,52 +156,61 @@ bool App::translate_rare(std::uint32_t queue_pair, const Event& event, const Add
   }
 }
 
+// Translates events for as long as they are data that is wanted, or sends that ended well. Returns the first that is
+// not.
+[[gnu::noinline]] const Event* App::read_run(QueuePair& queue_pair, tp_buffer high_half, std::span<const Event> events,
+                                             tp_event* out) {
+  const auto& resets = queue_pair.header().resets;
+  for (const Event& event : events) {
+    if (event.kind == EventKind::data) {
+      const Record* record = handles_.find(event.tag);
+      if (record == nullptr || resets[index_of(event.tag)].load(std::memory_order_relaxed) != event.code) return &event;
+      lend(queue_pair, layout_.receive, high_half, *record, event, *out++);
+    } else if (event.kind == EventKind::sent && event.status == Status::ok &&
+               !queue_pair.sends.pending(Slot{event.value}).sender->has_ended()) {
+      complete(queue_pair, event, *out++);
+    } else {
+      return &event;
+    }
+  }
+  return events.data() + events.size();
+}
+
+// Translates the next event, whatever it is, and returns the end of what it wrote.
+[[gnu::always_inline]] inline tp_event* App::read_one(std::uint32_t worker, tp_event* out, tp_event* end) {
+  QueuePair& queue_pair = queue_pairs_[worker];
+  const Event& event = queue_pair.events.peek();
+  const Address peer = event.has_peer() ? std::bit_cast<Address>(queue_pair.events.peek(1)) : Address{};
+  queue_pair.events.skip(event.cells());
+  if (event.kind == EventKind::datagram) {
+    if (const Record* record = handles_.find(event.tag); record != nullptr && record->state == HandleState::port) {
+      lend(queue_pair, layout_.receive, high_half_for(worker), *record, event, *out);
+      out->peer = to_api(peer);
+      return out + 1;
+    }
+  }
+  if (event.kind == EventKind::sent) {
+    const PendingSend& send = complete(queue_pair, event, *out);
+    complete_rarely(*send.sender, event, send.length, *out++);
+  } else if (translate_rare(worker, event, peer, *out)) {
+    ++out;
+  }
+  return report_closed(out, end);
+}
+
 // Translates up to `waiting` cells, and returns the end of the events that it wrote.
 tp_event* App::read_ring(std::uint32_t worker, std::uint32_t waiting, tp_event* out, tp_event* end) {
   QueuePair& queue_pair = queue_pairs_[worker];
-  RingReader<Event> ring = queue_pair.events;  // A copy, which stays in registers.
-  const tp_buffer high_half = high_half_for(worker);
+  RingReader<Event>& ring = queue_pair.events;
   for (const std::uint32_t stop = ring.position() + waiting; ring.position() != stop && out != end;) {
-    const Event& event = ring.peek();
-    ring.skip();
-    if (event.kind == EventKind::data) {
-      const Record* record = handles_.find(event.tag);
-      const auto resets = queue_pair.header().resets[index_of(event.tag)].load(std::memory_order_relaxed);
-      if (record != nullptr && resets == event.code) [[likely]] {
-        lend(queue_pair, layout_.receive, high_half, *record, event, *out++);
-        continue;
-      }
-    } else if (event.kind == EventKind::sent) {
-      const PendingSend& send = queue_pair.sends.pending(Slot{event.value});
-      Record& record = *send.sender;
-      queue_pair.sends.give_back(Slot{event.value});
-      --record.sends;
-      record.queued -= charge_for(send.length);
-      *out++ = {.kind = TP_EVENT_SENT,
-                .handle = record.handle(),
-                .context = record.context,
-                .length = event.size,
-                .tag = send.tag,
-                .code = event.code};
-      if (event.status != Status::ok || record.has_ended()) [[unlikely]] {
-        complete_rarely(record, event, send.length, out[-1]);
-        out = report_closed(out, end);
-      }
-      continue;
-    } else if (event.kind == EventKind::datagram) {
-      const Record* record = handles_.find(event.tag);
-      if (record != nullptr && record->standing == Standing::port) [[likely]] {
-        lend(queue_pair, layout_.receive, high_half, *record, event, *out);
-        out++->peer = to_api(std::bit_cast<Address>(ring.peek()));
-        ring.skip();
-        continue;
-      }
+    std::uint32_t count = 0;
+    if (!ring.peek().has_peer()) {
+      const auto run = ring.peek_run(std::min<std::uint32_t>(stop - ring.position(), end - out));
+      count = read_run(queue_pair, high_half_for(worker), run, out) - run.data();
     }
-    const Address peer = event.has_peer() ? std::bit_cast<Address>(ring.take()) : Address{};
-    if (translate_rare(worker, event, peer, *out)) ++out;
-    out = report_closed(out, end);
+    ring.skip(count);
+    out = count != 0 ? out + count : read_one(worker, out, end);
   }
-  queue_pair.events = ring;
   ring.finish();
   queue_pair.publish();
   return out;

@@ -10,7 +10,7 @@
 
 namespace triplane::client {
 
-enum class Standing : std::uint8_t {
+enum class HandleState : std::uint8_t {
   free,
   listener,
   port,
@@ -35,18 +35,19 @@ struct alignas(64) Record {
   std::uint32_t queued = 0;
   std::uint32_t send_buffer = 0;
   std::uint32_t unacknowledged = 0;
-  Standing standing = Standing::free;
+  Tag live_tag{};  // `tag()`, or once it is free one that leads to another record.
+  HandleState state = HandleState::free;
   Protocol protocol = Protocol::none;
   Status end = Status::ok;
-  Op farewell{};  // A close or an abort, which is said again wherever the session turns up.
+  Op ending{};  // A close or an abort, which is said again wherever the session turns up.
   bool incoming = false;
   bool manual_window = false;
 
   [[nodiscard]] tp_handle handle() const { return std::uint64_t{generation} << 32 | index; }
   [[nodiscard]] Tag tag() const { return Tag{generation << kTagIndexBits | index}; }
-  [[nodiscard]] bool is_endpoint() const { return standing == Standing::listener || standing == Standing::port; }
-  [[nodiscard]] bool is_connection() const { return standing >= Standing::requested && standing <= Standing::ended; }
-  [[nodiscard]] bool has_ended() const { return standing >= Standing::ended; }
+  [[nodiscard]] bool is_endpoint() const { return state == HandleState::listener || state == HandleState::port; }
+  [[nodiscard]] bool is_connection() const { return state >= HandleState::requested && state <= HandleState::ended; }
+  [[nodiscard]] bool has_ended() const { return state >= HandleState::ended; }
 
   [[nodiscard]] Command command(Op op) const {
     return {.op = op, .protocol = protocol, .target = target, .generation = session_generation};
@@ -61,17 +62,18 @@ struct alignas(64) Record {
 class Handles {
  public:
   // Null at the limit. Records never move.
-  [[nodiscard]] Record* create(Standing standing, Protocol protocol) {
+  [[nodiscard]] Record* create(HandleState state, Protocol protocol) {
     const auto index = indices_.take();
     if (!index) return nullptr;
     Record& record = records_[*index];
-    record = {
-        .index = *index, .generation = std::max(record.generation, 1U), .standing = standing, .protocol = protocol};
+    record = {.index = *index, .generation = std::max(record.generation, 1U), .state = state, .protocol = protocol};
+    record.live_tag = record.tag();
     return &record;
   }
 
   void free(Record& record) {
-    record.standing = Standing::free;
+    record.state = HandleState::free;
+    record.live_tag = Tag{~record.index};
     ++record.generation;
     indices_.give_back(record.index);
   }
@@ -79,12 +81,12 @@ class Handles {
   // Null when the name is stale, or was never given out.
   [[nodiscard]] Record* find(tp_handle handle) const {
     Record& record = records_[handle & (kMaxHandles - 1)];
-    return record.standing != Standing::free && record.handle() == handle ? &record : nullptr;
+    return record.state != HandleState::free && record.handle() == handle ? &record : nullptr;
   }
 
   [[nodiscard]] Record* find(Tag tag) const {
     Record& record = records_[index_of(tag)];
-    return record.standing != Standing::free && record.tag() == tag ? &record : nullptr;
+    return record.live_tag == tag ? &record : nullptr;
   }
 
  private:

@@ -27,7 +27,7 @@ std::size_t App::read_local_events(std::byte* events, std::size_t event_size, st
     std::byte* place = events + count++ * event_size;
     std::memset(place, 0, event_size);
     std::memcpy(place, &event, std::min(event_size, sizeof event));
-    if (--record->sends == 0 && record->standing == Standing::ended) closed_.push_back(record);
+    if (--record->sends == 0 && record->state == HandleState::ended) closed_.push_back(record);
   }
   return count;
 }

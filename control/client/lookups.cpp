@@ -6,7 +6,7 @@ namespace triplane::client {
 Result<tp_handle> App::start_lookup(const Target& target, bool first_only, int timeout_ms) {
   Request request{.call = Call::start_lookup, .timeout_ms = timeout_ms, .address = target.address};
   if (target.name && !request.text.pack(*target.name)) return tl::unexpected(Status::bad_address);
-  const auto record = handles_.create(Standing::lookup, target.address.protocol);
+  const auto record = handles_.create(HandleState::lookup, target.address.protocol);
   if (record == nullptr) return tl::unexpected(too_many_handles());
 
   if (!target.name) {

@@ -29,6 +29,7 @@ triplane_library = library(
   dependencies: [channel_dep, mapping_dep, threads_dep],
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
   link_depends: triplane_exports,
+  cpp_args: packet_path_args,
   gnu_symbol_visibility: 'hidden',
   version: '0.1.0',
   install: true,

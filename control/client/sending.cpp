@@ -16,7 +16,7 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
 
 // Whether the handle may send this message now.
 [[gnu::always_inline]] inline Status check_send(const Record& record, const tp_message& message) {
-  if (record.standing != Standing::open && record.standing != Standing::port) [[unlikely]]
+  if (record.state != HandleState::open && record.state != HandleState::port) [[unlikely]]
     return Status::bad_handle;
   std::uint32_t limit = record.send_buffer;
   if (message.flags > TP_END_OF_MESSAGE || message.type != 0 || message.length > kAlwaysSendable) [[unlikely]] {
@@ -42,10 +42,13 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
 
 // The queue pair of the worker that owns the message's peer, or null if a port cannot send to that address.
 [[gnu::always_inline]] inline QueuePair* App::queue_pair_for(const Record& record, const tp_message& message) {
-  if (record.standing != Standing::port) return &queue_pairs_[record.queue_pair];
+  if (record.state != HandleState::port) return &queue_pairs_[record.queue_pair];
   if (message.to.protocol != static_cast<std::uint16_t>(record.protocol)) return nullptr;
   const Address to{message.to.node, message.to.network, message.to.socket, record.protocol};
-  if (!is_destination(to)) return nullptr;
+  // With the protocol as a constant, so are its limits.
+  const bool valid = to.protocol == Protocol::ipc ? is_destination({to.node, to.network, to.socket, Protocol::ipc})
+                                                  : is_destination(to);
+  if (!valid) return nullptr;
   if (workers() == 1) return queue_pairs_.data();
   const NodeAddress key = key_of(to);
   return &queue_pairs_[affinity_of(key).value_or(steering_.worker_for_node(key.network, key.node))];
@@ -59,7 +62,7 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
 [[gnu::always_inline]] inline Status App::reserve(Record& record, const tp_message& message, void*& room) {
   drop_reservation();
   if (const Status status = check_send(record, message); status != Status::ok)
-    return record.standing == Standing::opening ? reserve_early(record, message, room) : status;
+    return record.state == HandleState::opening ? reserve_early(record, message, room) : status;
   QueuePair* queue_pair = queue_pair_for(record, message);
   if (queue_pair == nullptr) return Status::bad_address;
   const SlotBuffer buffer = take_buffer(*queue_pair, record, message);
@@ -73,7 +76,7 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
   const Bytes bytes(static_cast<const std::uint8_t*>(message.data), message.length);
   if (bytes.data() == nullptr && !bytes.empty()) return Status::invalid;
   if (const Status status = check_send(record, message); status != Status::ok)
-    return record.standing == Standing::opening ? send_early(record, message) : status;
+    return record.state == HandleState::opening ? send_early(record, message) : status;
   QueuePair* queue_pair = queue_pair_for(record, message);
   if (queue_pair == nullptr) return Status::bad_address;
   if (daemon_gone_ || !wait_for_room(*queue_pair, queue_pair->commands, 2)) return Status::daemon_gone;
@@ -99,7 +102,7 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
                        number_of(slot), record.session_generation, static_cast<std::uint16_t>(length)},
                       {message.to.node, message.to.network, message.to.socket, message.code});
   };
-  if (record.standing == Standing::port) {
+  if (record.state == HandleState::port) {
     write(Op::send_to);
   } else if ((message.flags & TP_ATTENTION) != 0) [[unlikely]] {
     write(Op::attention);

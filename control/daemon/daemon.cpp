@@ -5,7 +5,7 @@
 namespace triplane {
 namespace {
 
-constexpr Duration kFarewells = 2s;
+constexpr Duration kShutdownGrace = 2s;
 
 }  // namespace
 
@@ -81,7 +81,7 @@ void Daemon::turn(Duration longest_wait) {
 void Daemon::shut_down() {
   server_.close();
   apps_.end_lingering();
-  const Instant deadline = control_now() + kFarewells;
+  const Instant deadline = control_now() + kShutdownGrace;
   for (unsigned ended = 1; (ended != 0 || !apps_.all().empty()) && control_now() < deadline;) {
     ended = 0;
     dataplane_.on_each_worker([&](Loop& loop) { ended += abandon_shared_sessions(loop); });

@@ -20,7 +20,7 @@ EventQueue::EventQueue(QueuePairHeader& header, const QueuePairLayout& layout, i
 
 // While there is a backlog the ring has no known room, which keeps events in order.
 void EventQueue::post_late(Event event, Address peer) {
-  if (backlog_.empty() && ring_.has_room(event.cells())) return write(event, peer);
+  if (backlog_.empty() && ring_.has_room(event.cells())) return post_at_once(event, peer);
   ring_.forget_room();
   if (backlog_.full()) attachment_.expel("it keeps asking and reads no answers");
   if (attachment_.serving()) backlog_.push({event, peer});
@@ -29,7 +29,7 @@ void EventQueue::post_late(Event event, Address peer) {
 void EventQueue::drain_backlog() {
   while (!backlog_.empty() && ring_.has_room(backlog_.front().event.cells())) {
     const Waiting first = backlog_.pop();
-    write(first.event, first.peer);
+    post_at_once(first.event, first.peer);
   }
   if (!backlog_.empty()) ring_.forget_room();
 }

@@ -13,11 +13,18 @@ class EventQueue {
   // `wake_socket` is written to wake the app.
   EventQueue(QueuePairHeader& header, const QueuePairLayout& layout, int wake_socket, Attachment& attachment);
 
+  // Whether `post_at_once` may be called for the event.
+  [[nodiscard]] bool has_room_for(const Event& event) const { return ring_.has_known_room(event.cells()); }
+
   // `peer` is for the kinds that have one.
-  [[gnu::always_inline]] void post(const Event& event, const Address& peer = {}) {
-    if (!ring_.has_known_room(event.cells())) [[unlikely]]
-      return post_late(event, peer);
-    write(event, peer);
+  void post_at_once(const Event& event, const Address& peer = {}) {
+    Event& cell = ring_.claim();
+    if (event.has_peer()) new (&ring_.claim()) Address{peer.node, peer.network, peer.socket, peer.protocol};
+    event.store_at(cell);
+  }
+
+  void post(const Event& event, const Address& peer = {}) {
+    has_room_for(event) ? post_at_once(event, peer) : post_late(event, peer);
   }
 
   // While the app is this far behind, nothing that a peer can repeat without limit is posted.
@@ -41,13 +48,7 @@ class EventQueue {
     Address peer;
   };
 
-  // Field by field: a wide copy of what was just put together would wait for its narrow stores.
-  [[gnu::always_inline]] void write(const Event& event, const Address& peer) {
-    ring_.claim() = {event.kind, event.flags, event.type, event.status, event.tag, event.value, event.size, event.code};
-    if (event.has_peer()) new (&ring_.claim()) Address{peer.node, peer.network, peer.socket, peer.protocol};
-  }
-
-  [[gnu::cold]] void post_late(Event event, Address peer);
+  [[gnu::cold, gnu::noinline]] void post_late(Event event, Address peer);
   [[gnu::cold]] void drain_backlog();
   [[gnu::cold]] void wake_app() const;
 

@@ -17,16 +17,20 @@ class RxBuffers {
 
   // Copies the payload into a buffer and posts the event, to which it adds the tag, the slot and the size. False if
   // there is no buffer. The caller has checked the quota's room.
-  [[gnu::always_inline]] bool lend(RxQuota& quota, Event event, Bytes payload, const Address& peer = {}) {
+  bool lend(RxQuota& quota, const Event& event, Bytes payload, const Address& peer = {}) {
     const SlotBuffer buffer = free_.take(payload.size());
-    if (buffer.data == nullptr) [[unlikely]]
-      return false;
-    holders_[number_of(buffer.slot)] = {&quota, quota.generation, event.kind == EventKind::attention};
-    if (event.kind != EventKind::attention) ++quota.lent;
-    event.tag = quota.tag;
-    event.value = number_of(buffer.slot);
-    event.size = static_cast<std::uint16_t>(payload.size());
-    events_.post(event, peer);
+    if (buffer.data == nullptr) return false;
+    events_.post(note_loan(quota, event, buffer.slot, payload.size()), peer);
+    store_bytes(buffer.data, payload);
+    return true;
+  }
+
+  // The same, but false too if it would have to search for a buffer or look at the app's cursor.
+  bool lend_at_once(RxQuota& quota, const Event& event, Bytes payload, const Address& peer = {}) {
+    if (!events_.has_room_for(event)) return false;
+    const SlotBuffer buffer = free_.take_at_once(payload.size());
+    if (buffer.data == nullptr) return false;
+    events_.post_at_once(note_loan(quota, event, buffer.slot, payload.size()), peer);
     store_bytes(buffer.data, payload);
     return true;
   }
@@ -35,7 +39,8 @@ class RxBuffers {
 
   [[nodiscard]] std::uint32_t releases_waiting() { return attachment_.waiting_in(releases_); }
 
-  // Takes back some of the buffers that the app has released, and calls `on_room` once for each run of one quota's.
+  // Takes back some of the buffers that the app has released, and calls `on_room` once for each run of those
+  // of a quota that was at least half used. Any other had room enough to offer.
   template <class OnRoom>
   [[gnu::always_inline]] unsigned collect_releases(std::uint32_t waiting, OnRoom&& on_room) {
     const std::uint32_t count = std::min(kReleaseBatch, waiting);
@@ -48,7 +53,8 @@ class RxBuffers {
       Holder& holder = holders_[number_of(slot)];
       RxQuota& quota = *std::exchange(holder.quota, nullptr);
       free_.give_back(slot);
-      if (!settle(quota, holder) || &quota == run) continue;
+      if (!settle(quota, holder) || &quota == run) [[likely]]
+        continue;
       if (run != nullptr) on_room(*run);
       run = &quota;
     }
@@ -67,25 +73,35 @@ class RxBuffers {
 
   // Whose quota a buffer counts against.
   struct Holder {
-    RxQuota* quota;  // Null while the buffer is free.
-    std::uint32_t generation;
-    bool attention;
+    RxQuota* quota;            // Null while the buffer is free.
+    std::uint64_t generation;  // The quota's, with kForAttention.
   };
 
-  // Counts a buffer as returned, and says whether its quota has more room now.
+  static constexpr std::uint64_t kForAttention = 1ULL << 32;
+
+  [[nodiscard]] Event note_loan(RxQuota& quota, const Event& event, Slot slot, std::size_t size) {
+    const bool attention = event.kind == EventKind::attention;
+    holders_[number_of(slot)] = {&quota, quota.generation | (attention ? kForAttention : 0)};
+    if (!attention) ++quota.lent;
+    return {
+        event.kind, event.flags, event.type, Status::ok, quota.tag, number_of(slot), static_cast<std::uint16_t>(size),
+        event.code};
+  }
+
+  // Counts a buffer as returned, and says whether its quota was short of room.
   [[nodiscard]] bool settle(RxQuota& quota, const Holder& holder) {
-    if (quota.generation != holder.generation || holder.attention) [[unlikely]] {
-      if (quota.generation == holder.generation) quota.attention_lent = false;
+    if (holder.generation != quota.generation) [[unlikely]] {
+      if (holder.generation == (quota.generation | kForAttention)) quota.attention_lent = false;
       --set_aside_;
       return false;
     }
-    --quota.lent;
+    const bool was_short = 2 * quota.lent-- >= quota.allowance;
     if (quota.allowance != quota.wanted || set_aside_ > scarce_above_) [[unlikely]]
       rebalance(quota);
-    return true;
+    return was_short;
   }
 
-  void rebalance(RxQuota& quota);
+  [[gnu::noinline]] void rebalance(RxQuota& quota);
 
   RingReader<Slot> releases_;
   SlotPool free_;

@@ -19,8 +19,9 @@ class TxBuffers {
   TxBuffers(const std::uint8_t* memory, const SlotMap& slots, int node, EventQueue& events, Attachment& attachment);
 
   void prefetch(Slot slot) const {
-    if (!slots_.holds(slot)) return;
-    prefetch_to_read(memory_ + slots_.offset(slot));
+    if (number_of(slot) < slots_.first(1)) [[likely]]
+      return prefetch_to_read(memory_ + slots_.offset(slot, 0));
+    if (slots_.holds(slot)) prefetch_to_read(memory_ + slots_.offset(slot));
   }
 
   // Takes over the command's slot. Null, with the app expelled, if it had no right to offer that.
@@ -53,11 +54,9 @@ class TxBuffers {
   [[gnu::always_inline]] void finish(Send& send, Status status) {
     send.owner = nullptr;
     --in_flight_;
-    events_.post({.kind = EventKind::sent,
-                  .status = status,
-                  .value = number_of(send.slot),
-                  .size = status == Status::ok ? send.size : send.acknowledged,
-                  .code = send.code});
+    if (!events_.has_room_for({.kind = EventKind::sent})) [[unlikely]]
+      return report_late(send, status);
+    events_.post_at_once(event_for(send, status));
   }
 
   // The app has gone: its ports' messages are sent no further than the peer is owed.
@@ -65,6 +64,18 @@ class TxBuffers {
   [[nodiscard]] std::uint32_t in_flight() const { return in_flight_; }
 
  private:
+  [[nodiscard]] static Event event_for(const Send& send, Status status) {
+    return {.kind = EventKind::sent,
+            .status = status,
+            .value = number_of(send.slot),
+            .size = status == Status::ok ? send.size : send.acknowledged,
+            .code = send.code};
+  }
+
+  [[gnu::cold, gnu::noinline]] void report_late(const Send& send, Status status) {
+    events_.post(event_for(send, status));
+  }
+
   const std::uint8_t* memory_;
   SlotMap slots_;
   LazyArray<Send> sends_;

@@ -76,7 +76,7 @@ struct MovingSession {
   std::uint16_t id;
   std::uint16_t wanted;
   std::uint8_t moves;
-  Stage stage;
+  AppPhase app_phase;
   std::array<std::uint8_t, kMaxStateSize> state;
 };
 

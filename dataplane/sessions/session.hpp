@@ -26,7 +26,7 @@ struct RxQuota {
 };
 
 // What the app that holds a session may do with it.
-enum class Stage : std::uint8_t { requested, opening, open, closing };
+enum class AppPhase : std::uint8_t { requested, opening, open, closing };
 
 // What a data packet or an ack never touches: one cache line.
 struct SessionLinks : Link<OnWheel>, Link<OfApp> {
@@ -67,12 +67,13 @@ struct Session : SessionLinks, RxQuota {
   ByteCount bytes_acknowledged;
   std::uint16_t resets = 0;
   Tick due;
-  Stage stage = Stage::opening;
+  AppPhase app_phase = AppPhase::opening;
   bool armed = false;
   bool deferred = false;
   bool live : 1 = false;  // Packets, timers and routes reach the engine.
   bool moving : 1 = false;
   bool wants_route : 1 = false;
+  bool routine : 1 = false;  // Header prediction may go ahead without asking the engine.
 };
 static_assert(sizeof(Session) == 112);
 

@@ -96,14 +96,14 @@ class SessionTable {
   explicit SessionTable(const TableSettings& settings)
       : places_(settings),
         capacity_(std::min(settings.capacity, places_.count())),
-        entries_(places_.count()),
+        entries_(places_.count() + 1),
         steering_(settings.steering),
         index_(capacity_),
         elections_(E::kKeying == Keying::peer_node ? capacity_ : 1) {
     const std::array mappings{&entries_.mapping(), &index_.mapping(), &elections_.mapping()};
     for (const Mapping* mapping : mappings) place_on_node(mapping->bytes(), settings.node);
     // One small page is touched, to see where pages really come from. No huge page can hold it, so it is the last.
-    Session& last = entries_[places_.count() - 1];
+    Session& last = entries_[places_.count()];
     last.generation = 1;
     node_ = node_of_memory(&last.generation);
     for (const Mapping* mapping : mappings) mapping->prefer_huge_pages();
@@ -136,6 +136,10 @@ class SessionTable {
   // Any number is safe in these two. What they find may be dead, or another connection's.
   [[nodiscard]] Entry* at(std::uint32_t place) const { return place < places_.count() ? &entries_[place] : nullptr; }
   [[nodiscard]] Entry* by_id(std::uint16_t id) const { return at(places_.place_of(id)); }
+
+  // These two touch no session. Where there is none they give a blank entry, which is never live.
+  [[nodiscard]] Entry& likely_by_id(std::uint16_t id) const { return at_or_blank(places_.place_of(id)); }
+  [[nodiscard]] Entry& likely_by_key(const PeerKey& key) const { return at_or_blank(index_.guess(signature(key))); }
 
   [[nodiscard]] Signature signature(const PeerKey& key) const { return static_cast<Signature>(steering_.hash(key)); }
   [[nodiscard]] const PeerIndex& index() const { return index_; }
@@ -194,6 +198,7 @@ class SessionTable {
   [[nodiscard]] int node() const { return node_; }
 
  private:
+  [[nodiscard]] Entry& at_or_blank(std::uint32_t place) const { return entries_[std::min(place, places_.count())]; }
   [[nodiscard]] static PeerKey node_of(const PeerKey& key) { return {key.node, key.network}; }
 
   [[nodiscard]] auto key_signatures() const {

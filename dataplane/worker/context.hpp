@@ -42,24 +42,26 @@ struct Context {
     if (routes(network).saw(node, route, now)) outbox.to_control({.network = network, .node = node, .learned = route});
   }
 
-  // False if the app has no room.
-  [[gnu::always_inline]] bool lend(RxQuota& quota, const Event& event, Bytes payload, const Address& peer = {}) {
-    if (quota.lent == quota.allowance || !quota.app->rx.lend(quota, event, payload, peer)) [[unlikely]]
-      return false;
+  // False if the app has no room. For `AtOnce`, see RxBuffers::lend_at_once.
+  template <bool AtOnce = false>
+  bool lend(RxQuota& quota, const Event& event, Bytes payload, const Address& peer = {}) {
+    if (quota.lent == quota.allowance) return false;
+    RxBuffers& rx = quota.app->rx;
+    if (!(AtOnce ? rx.lend_at_once(quota, event, payload, peer) : rx.lend(quota, event, payload, peer))) return false;
     ++counters[Counter::messages_delivered];
     counters[Counter::message_bytes_delivered] += payload.size();
     return true;
   }
 
-  [[gnu::always_inline]] Status deliver_to_port(Protocol protocol, const Datagram& datagram) {
+  template <bool AtOnce = false>
+  Status deliver_to_port(Protocol protocol, const Datagram& datagram) {
     Endpoint* port = endpoint(protocol, datagram.to_socket);
     if (port == nullptr) return Status::no_port;
     const Event event{.kind = EventKind::datagram,
                       .flags = static_cast<std::uint8_t>(kEndOfMessage | (datagram.broadcast ? kBroadcast : 0)),
                       .type = datagram.type};
-    const Address& from = datagram.from;
-    return lend(*port, event, datagram.payload, {from.node, from.network, from.socket, protocol}) ? Status::ok
-                                                                                                  : Status::no_room;
+    const Address from{datagram.from.node, datagram.from.network, datagram.from.socket, protocol};
+    return lend<AtOnce>(*port, event, datagram.payload, from) ? Status::ok : Status::no_room;
   }
 
   void finish_send(Send& send, Status status) {

@@ -6,11 +6,19 @@ namespace {
 // After this long without taking a frame, a queue is not merely busy.
 constexpr Duration kTransmitPatience = 100ms;
 
+constexpr std::uint64_t kOddFlags = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL | RTE_MBUF_F_RX_VLAN_STRIPPED;
+constexpr std::uint32_t kPlainCounts = 1 << 16 | 1;
+
+// Its segments and its references, of which there is at least one each.
+std::uint32_t counts_of(const rte_mbuf& frame) { return std::uint32_t{frame.nb_segs} << 16 | frame.refcnt; }
+
+bool has_plain_sizes(const rte_mbuf& frame) {
+  return frame.buf_len >= RTE_PKTMBUF_HEADROOM + kMaxFrame && frame.pkt_len <= kMaxFrame + kVlanTag;
+}
+
 // Drivers nearly always give these.
 bool is_plain(const rte_mbuf& frame) {
-  constexpr std::uint64_t kOdd = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL | RTE_MBUF_F_RX_VLAN_STRIPPED;
-  return (frame.ol_flags & kOdd) == 0 && frame.nb_segs == 1 && frame.refcnt == 1 &&
-         frame.buf_len >= RTE_PKTMBUF_HEADROOM + kMaxFrame && frame.pkt_len <= kMaxFrame + kVlanTag;
+  return (frame.ol_flags & kOddFlags) == 0 && counts_of(frame) == kPlainCounts && has_plain_sizes(frame);
 }
 
 // Uses the headroom.
@@ -86,22 +94,33 @@ void PacketIo::set_link(Mac mac, std::uint16_t mtu) {
   mtu_ = mtu;
 }
 
-unsigned PacketIo::take_in(std::span<rte_mbuf*> frames) {
+unsigned PacketIo::take_in(std::span<rte_mbuf*> frames, BurstBytes& views) {
 #pragma GCC unroll 4
   for (const rte_mbuf* frame : frames) prefetch_to_write(frame);
   std::uint64_t bytes = 0;
-  bool all_plain = true;
+  std::uint64_t flags = 0;
+  std::uint32_t counts = 0;
+  bool sizes_fit = true;
+  FrameBytes* view = views.data();
+#pragma GCC unroll 2
   for (const rte_mbuf* frame : frames) {
-    prefetch_bytes(frame);
+    *view++ = prefetch_bytes(frame);
     bytes += frame->pkt_len;
-    if (!is_plain(*frame)) [[unlikely]]
-      all_plain = false;
+    flags |= frame->ol_flags;
+    counts |= counts_of(*frame);
+    if (!has_plain_sizes(*frame)) [[unlikely]]
+      sizes_fit = false;
   }
+  const bool all_plain = sizes_fit && (flags & kOddFlags) == 0 && counts == kPlainCounts;
   counters_[Counter::frames_received] += frames.size();
   counters_[Counter::frame_bytes_received] += bytes;
   if (capture_ != nullptr) [[unlikely]]
     capture_->see(frames, Direction::in);
-  return all_plain ? frames.size() : make_plain(frames);
+  if (all_plain) [[likely]]
+    return frames.size();
+  const unsigned kept = make_plain(frames);
+  std::ranges::transform(frames.first(kept), views.begin(), prefetch_bytes);
+  return kept;
 }
 
 unsigned PacketIo::make_plain(std::span<rte_mbuf*> frames) {
@@ -130,6 +149,7 @@ unsigned PacketIo::take_looped(Burst& burst) {
 }
 
 bool PacketIo::make_room() {
+  if (is_over_budget()) return false;
   if (next_ == frames_.end()) send_batch();
   const auto space = static_cast<unsigned>(frames_.end() - end_);
   if (space != 0 && looped_count_ < kBurst) {
@@ -139,6 +159,7 @@ bool PacketIo::make_room() {
     for (const unsigned count : {std::min(space, likely), 1U}) {
       if (rte_mempool_get_bulk(pool_, reinterpret_cast<void**>(end_), count) != 0) continue;
       end_ += count;
+      budget_ -= count;
       return true;
     }
     if (transmitter_) transmitter_->reclaim();
@@ -168,8 +189,14 @@ void PacketIo::clear() {
 }
 
 void PacketIo::free_spares() {
-  if (end_ != next_) rte_pktmbuf_free_bulk(next_, end_ - next_);
-  end_ = next_;
+  // They are plain, so nothing needs undoing. With a pool for each NUMA node, they may be from several.
+  while (end_ != next_) {
+    rte_mempool* pool = end_[-1]->pool;
+    rte_mbuf** first = end_ - 1;
+    while (first != next_ && first[-1]->pool == pool) --first;
+    rte_mempool_put_bulk(pool, reinterpret_cast<void**>(first), end_ - first);
+    end_ = first;
+  }
 }
 
 // Readies the new frames for the port. From here on there are no spare buffers.

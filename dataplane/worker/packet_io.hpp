@@ -18,13 +18,23 @@ inline constexpr unsigned kBurst = 32;
 
 using Burst = std::array<rte_mbuf*, kBurst>;
 
+// Where a frame's bytes are. A pool puts all its buffers in a few sets of the cache, so each look at one is worth
+// saving.
+struct FrameBytes {
+  const std::uint8_t* begin;
+  const std::uint8_t* end;
+};
+using BurstBytes = std::array<FrameBytes, kBurst>;
+
 [[nodiscard]] inline Bytes bytes_of(const rte_mbuf* frame) {
   return {rte_pktmbuf_mtod(frame, const std::uint8_t*), frame->data_len};
 }
 
-[[gnu::always_inline]] inline void prefetch_bytes(const rte_mbuf* frame) {
-  prefetch_to_write(bytes_of(frame).data());
-  prefetch_to_read(bytes_of(frame).data() + 64);
+inline FrameBytes prefetch_bytes(const rte_mbuf* frame) {
+  const Bytes bytes = bytes_of(frame);
+  prefetch_to_write(bytes.data());
+  prefetch_to_read(bytes.data() + 64);
+  return {bytes.data(), bytes.data() + bytes.size()};
 }
 
 class PacketIo {
@@ -41,21 +51,21 @@ class PacketIo {
   [[nodiscard]] const std::vector<std::uint16_t>& receive_queues() const { return receive_queues_; }
 
   // Each frame is one buffer that is ours alone, with any VLAN tag in its bytes, and on its way into the cache.
-  unsigned receive(std::uint16_t queue, Burst& burst) {
+  unsigned receive(std::uint16_t queue, Burst& burst, BurstBytes& bytes) {
     const unsigned count = rte_eth_rx_burst(port_id_, queue, burst.data(), kBurst);
     if (count == 0) return 0;
     port_.note_frame_on(queue);
-    return take_in({burst.data(), count});
+    return take_in({burst.data(), count}, bytes);
   }
 
   // Frames that this worker addressed to its own node.
   unsigned receive_looped(Burst& burst) { return looped_count_ == 0 ? 0 : take_looped(burst); }
 
-  // Takes received frames that are done with. They are warm in the cache, so they become the next frames that we send.
-  void recycle(std::span<rte_mbuf*> frames) {
-    if (frames_.end() - end_ < std::ssize(frames) || looped_count_ >= kBurst) [[unlikely]]
-      return rte_pktmbuf_free_bulk(frames.data(), frames.size());
-    end_ = std::copy(frames.begin(), frames.end(), end_);
+  // Takes a received frame that is done with. It is warm in the cache, so it becomes one of the next that we send.
+  void recycle(rte_mbuf* frame) {
+    if (end_ == frames_.end() || looped_count_ >= kBurst) [[unlikely]]
+      return free_frame(frame);
+    *end_++ = frame;
   }
 
   // Room for a frame, or null while there is no buffer or the batch cannot be sent. Any padding is there already.
@@ -63,14 +73,13 @@ class PacketIo {
     if (next_ == end_ && !make_room()) [[unlikely]]
       return nullptr;
     std::uint8_t* start = start_of(*next_);
-    std::memset(start + kMacAddresses, 0, kMinFrame - kMacAddresses);
+    std::memset(start + kShortestHeaders, 0, kMinFrame - kShortestHeaders);
     return start;
   }
 
   // Queues what was written at `frame()`.
   [[gnu::always_inline]] void transmit(std::size_t size) {
     rte_mbuf* frame = *next_++;
-    ++written_;
     size = std::max(size, kMinFrame);
     batch_bytes_ += size;
     if (is_for_us(frame)) [[unlikely]]
@@ -87,11 +96,15 @@ class PacketIo {
 
   // Whether frames still wait to be sent or looped back.
   [[nodiscard]] bool busy() const { return next_ != frames_.begin() || looped_count_ != 0; }
-  // A running count of frames written, by which a stage bounds its output.
-  [[nodiscard]] std::uint32_t written() const { return written_; }
+  // Bounds a stage's output: after about this many more frames, `frame` gives null.
+  void set_budget(std::uint32_t frames) { budget_ = frames; }
+  void lift_budget() { budget_ = std::numeric_limits<std::int64_t>::max(); }
+  [[nodiscard]] bool is_over_budget() const { return budget_ <= 0; }
+
   void set_capture_hook(CaptureHook* hook) { capture_ = hook; }
 
  private:
+  static constexpr std::size_t kShortestHeaders = 28;  // Every frame has more than this.
   static constexpr unsigned kHeld = 2 * kBurst;
 
   [[nodiscard]] static std::uint8_t* start_of(const rte_mbuf* frame) {
@@ -100,10 +113,11 @@ class PacketIo {
   [[nodiscard]] bool is_for_us(const rte_mbuf* frame) const { return Mac{load48_of_64(start_of(frame))} == mac_; }
   [[nodiscard]] std::span<rte_mbuf*> batch() { return {frames_.data(), next_}; }
 
-  unsigned take_in(std::span<rte_mbuf*> frames);
+  unsigned take_in(std::span<rte_mbuf*> frames, BurstBytes& views);
   [[gnu::cold]] unsigned make_plain(std::span<rte_mbuf*> frames);
   unsigned take_looped(Burst& burst);
-  bool make_room();
+  [[gnu::noinline]] bool make_room();
+  [[gnu::noinline]] static void free_frame(rte_mbuf* frame) { rte_pktmbuf_free(frame); }
   void free_spares();
   void seal_batch();
   [[gnu::cold]] void fit_to_link();
@@ -120,7 +134,7 @@ class PacketIo {
   rte_mbuf** sealed_ = frames_.data();
   rte_mbuf** next_ = frames_.data();
   rte_mbuf** end_ = frames_.data();
-  std::uint32_t written_ = 0;
+  std::int64_t budget_ = std::numeric_limits<std::int64_t>::max();
   std::uint32_t last_batch_ = 0;
   std::uint32_t looped_count_ = 0;
   std::uint64_t batch_bytes_ = 0;

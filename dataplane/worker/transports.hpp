@@ -4,14 +4,10 @@
 #include <tuple>
 
 #include "dataplane/worker/host.hpp"
-#include "protocols/appletalk/adsp/engine.hpp"
 #include "protocols/appletalk/network.hpp"
 #include "protocols/common/datagram_engine.hpp"
 #include "protocols/netware/network.hpp"
-#include "protocols/netware/spx/engine.hpp"
-#include "protocols/vines/ipc/engine.hpp"
 #include "protocols/vines/network.hpp"
-#include "protocols/vines/spp/engine.hpp"
 
 namespace triplane {
 
@@ -42,6 +38,8 @@ class TransportSet : Host<Engines>... {
 struct Transports : TransportSet<spx::Spx, adsp::Adsp, spp::Spp, ipc::Ipc, datagram::Sender<netware::Layer>,
                                  datagram::Sender<appletalk::Layer>, datagram::Sender<vines::Layer>> {
   using TransportSet::TransportSet;
+
+  Recogniser<spx::Spx, adsp::Adsp, spp::Spp, ipc::Ipc> recogniser;
 
   template <class Visit>
   [[gnu::always_inline]] static void with_layer(Network network, Visit&& visit) {

@@ -82,7 +82,7 @@ struct DdpPacket : DdpHeader {
 }
 
 // A sender on "this network" is given our own network's number.
-[[nodiscard, gnu::always_inline]] inline OrDrop<DdpPacket> parse_ddp(const LinkFrame& link, const Station& us) {
+[[nodiscard]] inline OrDrop<DdpPacket> parse_ddp(const LinkFrame& link, const Station& us) {
   if (link.payload.size() < kDdpHeader) return Drop::truncated;
   const std::uint8_t* at = link.payload.data();
   const std::size_t length = load16(at) & 0x3ffU;

@@ -1,7 +1,7 @@
 // AppleTalk's side of the dataplane: where each frame goes, and datagrams from apps.
 #pragma once
 
-#include "protocols/appletalk/adsp/engine.hpp"
+#include "protocols/appletalk/adsp/prediction.hpp"
 #include "protocols/appletalk/ddp.hpp"
 #include "protocols/common/datagram_engine.hpp"
 
@@ -12,7 +12,7 @@ struct Layer {
   static constexpr Protocol kDatagramProtocol = Protocol::ddp;
 
   template <class Sink>
-  [[gnu::always_inline]] static void classify(const LinkFrame& link, const Station& us, Sink& sink) {
+  static void classify(const LinkFrame& link, const Station& us, Sink& sink) {
     if (link.type == EtherType::aarp) return sink.to_node();
     const auto ddp = parse_ddp(link, us);
     if (!ddp) return sink.drop(ddp.error());

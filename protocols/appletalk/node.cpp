@@ -13,11 +13,11 @@ class AppleTalkNode final : public Node {
  public:
   AppleTalkNode(const Config& config, NodeHost& host, Mac mac, std::uint16_t mtu)
       : host_(host),
-        cable_{.us = {.checksum = config.checksum, .mac = mac, .mtu = mtu}},
-        joining_(config, host, cable_),
-        delivery_(host, cable_),
-        names_(host, cable_, delivery_),
-        echo_(host, cable_, delivery_) {}
+        segment_{.us = {.checksum = config.checksum, .mac = mac, .mtu = mtu}},
+        joining_(config, host, segment_),
+        delivery_(host, segment_),
+        names_(host, segment_, delivery_),
+        echo_(host, segment_, delivery_) {}
 
   Instant tick() override {
     // Each may give the next one work, so the order matters.
@@ -34,15 +34,15 @@ class AppleTalkNode final : public Node {
     if (frame.type == EtherType::aarp) {
       const auto aarp = parse_aarp(frame.payload);
       if (!aarp) return host_.drop(aarp.error());
-      if (aarp->sender_mac == cable_.us.mac) return host_.drop(Drop::own_frame);
+      if (aarp->sender_mac == segment_.us.mac) return host_.drop(Drop::own_frame);
       if (aarp->operation != AarpOperation::probe && is_ours(aarp->sender)) host_.address_contested(aarp->sender_mac);
       joining_.receive(*aarp);
       return delivery_.receive(*aarp);
     }
-    const auto ddp = parse_ddp(frame, cable_.us);
+    const auto ddp = parse_ddp(frame, segment_.us);
     if (!ddp) return host_.drop(ddp.error());
-    if (!cable_.us.up) return host_.drop(Drop::network_down);
-    if (ddp->hops == 0 && ddp->via != cable_.us.mac && is_ours(ddp->from.node_address()))
+    if (!segment_.us.up) return host_.drop(Drop::network_down);
+    if (ddp->hops == 0 && ddp->via != segment_.us.mac && is_ours(ddp->from.node_address()))
       return host_.address_contested(ddp->via);
     learn(ddp->from.node_address(), ddp->way_back());
     dispatch(*ddp);
@@ -73,7 +73,7 @@ class AppleTalkNode final : public Node {
   }
 
  private:
-  [[nodiscard]] bool is_ours(NodeAddress address) const { return cable_.us.up && address == cable_.us.address; }
+  [[nodiscard]] bool is_ours(NodeAddress address) const { return segment_.us.up && address == segment_.us.address; }
 
   void dispatch(const DdpPacket& packet) {
     const auto is = [&](std::uint8_t socket, DdpType type) {
@@ -88,7 +88,7 @@ class AppleTalkNode final : public Node {
   }
 
   NodeHost& host_;
-  Cable cable_;
+  Segment segment_;
   Joining joining_;
   Delivery delivery_;
   Names names_;

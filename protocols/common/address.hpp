@@ -30,7 +30,7 @@ struct Address {
 static_assert(sizeof(Address) == 16);
 
 // Whether each number fits its field on the wire. Zeros pass: they mean this node, or any socket.
-[[nodiscard]] constexpr bool is_well_formed(const Address& address) {
+[[nodiscard, gnu::always_inline]] constexpr bool is_well_formed(const Address& address) {
   if (!is_known(address.protocol)) return false;
   const NetworkFacts& limits = facts(facts(address.protocol).network);
   return address.network <= limits.last_network && address.node <= limits.broadcast_node &&
@@ -38,7 +38,7 @@ static_assert(sizeof(Address) == 16);
 }
 
 // Whether an app may connect or send to this address. Only datagrams may be broadcast.
-[[nodiscard]] constexpr bool is_destination(const Address& address) {
+[[nodiscard, gnu::always_inline]] constexpr bool is_destination(const Address& address) {
   if (!is_well_formed(address) || address.socket == 0 || (address.node == 0 && address.network != 0)) return false;
   const ProtocolFacts& protocol = facts(address.protocol);
   const bool reliable = protocol.connected || address.protocol == Protocol::ipc;

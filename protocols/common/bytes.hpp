@@ -14,14 +14,14 @@ static_assert(std::endian::native == std::endian::little, "the loads and stores 
 using Bytes = std::span<const std::uint8_t>;
 
 template <class T>
-[[nodiscard]] inline T load_raw(const std::uint8_t* at) {
+[[nodiscard]] T load_raw(const std::uint8_t* at) {
   T value;
   std::memcpy(&value, at, sizeof value);
   return value;
 }
 
 template <class T>
-inline void store_raw(std::uint8_t* at, T value) {
+void store_raw(std::uint8_t* at, T value) {
   std::memcpy(at, &value, sizeof value);
 }
 
@@ -42,6 +42,17 @@ inline void store_raw(std::uint8_t* at, T value) {
 // Half the instructions of `load48`, where two more bytes are known to follow.
 [[nodiscard]] inline std::uint64_t load48_of_64(const std::uint8_t* at) { return load64(at) >> 16; }
 
+// Whether two fields have the same bytes.
+template <class T>
+[[nodiscard]] bool same(const std::uint8_t* one, const std::uint8_t* other) {
+  return load_raw<T>(one) == load_raw<T>(other);
+}
+
+// The same for a pair of 16-bit fields, such as a source and a destination, that have changed places.
+[[nodiscard]] inline bool same_but_swapped(const std::uint8_t* one, const std::uint8_t* other) {
+  return load_raw<std::uint32_t>(one) == std::rotl(load_raw<std::uint32_t>(other), 16);
+}
+
 inline void store16(std::uint8_t* at, std::uint16_t value) { store_raw(at, __builtin_bswap16(value)); }
 inline void store32(std::uint8_t* at, std::uint32_t value) { store_raw(at, __builtin_bswap32(value)); }
 inline void store48(std::uint8_t* at, std::uint64_t value) {
@@ -51,7 +62,7 @@ inline void store48(std::uint8_t* at, std::uint64_t value) {
 
 // Copies from N to 2N bytes, as two blocks that may overlap.
 template <std::size_t N>
-[[gnu::always_inline]] inline void store_both_ends(std::uint8_t* at, Bytes bytes) {
+void store_both_ends(std::uint8_t* at, Bytes bytes) {
   std::memcpy(at, bytes.data(), N);
   std::memcpy(at + bytes.size() - N, bytes.data() + bytes.size() - N, N);
 }
@@ -59,9 +70,9 @@ template <std::size_t N>
 // Copies a payload, which may be empty, and returns the end of what it wrote. For a short one, a call would cost more
 // than the copy.
 inline std::uint8_t* store_bytes(std::uint8_t* at, Bytes bytes) {
-  if (bytes.size() >= 32 && bytes.size() <= 64) {
+  if (bytes.size() - 32 <= 32) [[likely]] {
     store_both_ends<32>(at, bytes);
-  } else if (bytes.size() >= 16 && bytes.size() < 32) {
+  } else if (bytes.size() - 16 < 16) {
     store_both_ends<16>(at, bytes);
   } else if (!bytes.empty()) {
     std::memcpy(at, bytes.data(), bytes.size());

@@ -54,8 +54,8 @@ inline constexpr std::uint16_t kMaxAttention = 570;
 inline constexpr std::uint8_t kFirstReservedDatastream = 0xfe;
 
 // Whether an app may send this. An engine is only ever handed chunks that pass.
-[[nodiscard]] constexpr Status check_message(Protocol protocol, std::size_t size, std::uint8_t type, bool attention,
-                                             std::uint16_t code) {
+[[nodiscard, gnu::always_inline]] constexpr Status check_message(Protocol protocol, std::size_t size, std::uint8_t type,
+                                                                 bool attention, std::uint16_t code) {
   if (attention && protocol != Protocol::adsp) return Status::unsupported;
   if (size > (attention ? kMaxAttention : facts(protocol).max_message)) return Status::too_big;
   if (attention && code >= kFirstReservedAttentionCode) return Status::invalid;

@@ -90,7 +90,7 @@ void abort(H& host, State<N>& state, Abort /*why*/) {
 
 template <class N>
 SessionInfo describe(const State<N>& state) {
-  return {.phase = state.route ? Phase::open : Phase::opening,
+  return {.phase = state.route ? SessionPhase::open : SessionPhase::opening,
           .remote = {.node = state.remote.node, .network = state.remote.network, .protocol = N::kDatagramProtocol},
           .next_hop = state.route.value_or(Route{}).next_hop};
 }

@@ -101,8 +101,9 @@ concept EngineHost = requires(H& host, State& state, Chunk& chunk, Held& held, B
   host.drop(Drop{});
   host.count(Counter{});
 
-  // Room for one frame of kMaxFrame bytes, or null when none can be sent just now: then `defer` and try in `flush`.
-  // `transmit` pads and sends what was written there; without it, the room is simply offered again.
+  // Room for one frame of kMaxFrame bytes, or null when none can be sent just now or this pass has sent its share: then
+  // `defer` and try in `flush`. `transmit` pads and sends what was written there; without it, the room is simply
+  // offered again.
   { host.frame() } -> std::same_as<std::uint8_t*>;
   host.transmit(std::size_t{});
   // Whether a packet with no session may be answered. A refusal is counted.
@@ -146,7 +147,8 @@ concept EngineHost = requires(H& host, State& state, Chunk& chunk, Held& held, B
   host.retire(state);
   { host.incumbent(state, NodeAddress{}) } -> std::same_as<State*>;  // The elected one, or null.
 
-  // How many more deliveries are sure to succeed. It falls only by delivering; `on_room` follows when it rises.
+  // How many more deliveries are sure to succeed, up to kLargestWindow. It falls only by delivering; `on_room` follows
+  // when it rises while at least half of the buffers are lent, or by a grant.
   { host.room(state) } -> std::same_as<std::uint32_t>;
   // How many deliveries the app has not given back.
   { host.lent(state) } -> std::same_as<std::uint32_t>;

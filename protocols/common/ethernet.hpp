@@ -61,7 +61,7 @@ struct LinkFrame {
   }
 };
 
-[[nodiscard, gnu::always_inline]] inline OrDrop<LinkFrame> parse_link(Bytes frame) {
+[[nodiscard]] inline OrDrop<LinkFrame> parse_link(Bytes frame) {
   if (frame.size() < kEthernetHeader + kVlanTag + 8) return Drop::runt;
   LinkFrame link{.destination = {load48_of_64(frame.data())}, .source = {load48_of_64(frame.data() + 6)}};
   const std::uint8_t* at = frame.data() + 12;

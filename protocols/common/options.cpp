@@ -35,7 +35,7 @@ Status validate(Protocol protocol, const Options& options) {
 
   const SocketRange sockets = facts(facts(protocol).network).sockets;
   const bool valid = (options.flags & ~kKnownFlags) == 0 && options.local_socket <= sockets.last &&
-                     options.backlog <= 65535 && options.receive_window <= 16384 && options.retries <= 255 &&
+                     options.backlog <= 65535 && options.receive_window <= kLargestWindow && options.retries <= 255 &&
                      options.retry_interval <= 60s && is_complete(options) &&
                      (protocol != Protocol::spx || in_spx_ranges(options));
   return valid ? Status::ok : Status::invalid;

@@ -19,6 +19,9 @@ enum class Option : std::uint32_t {
   message_length = 1 << 5,   // IPC: the length field holds the message's length, and not the packet's.
 };
 
+// In buffers. It is well inside half of a 16-bit sequence space, so that the order of any two numbers is plain.
+inline constexpr std::uint32_t kLargestWindow = 0x4000;
+
 // ADSP: how much of the opening dialog has taken place somewhere else.
 enum class Given : std::uint32_t {
   nothing,

@@ -12,8 +12,8 @@ namespace triplane {
 template <class T>
 class OrDrop {
  public:
-  [[gnu::always_inline]] OrDrop(T value) : value_(std::move(value)), good_(true) {}
-  [[gnu::always_inline]] OrDrop(Drop reason) : reason_(rarely(reason)) {}
+  OrDrop(T value) : value_(std::move(value)), good_(true) {}
+  OrDrop(Drop reason) : reason_(rarely(reason)) {}
 
   [[nodiscard]] bool has_value() const { return good_; }
   explicit operator bool() const { return good_; }

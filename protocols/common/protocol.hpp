@@ -52,8 +52,12 @@ inline constexpr std::array kProtocols{
   return protocol != Protocol::none && static_cast<std::size_t>(protocol) <= kProtocols.size();
 }
 
-[[nodiscard]] constexpr std::size_t index_of(Protocol protocol) { return static_cast<std::size_t>(protocol) - 1; }
-[[nodiscard]] constexpr const ProtocolFacts& facts(Protocol protocol) { return kProtocols[index_of(protocol)]; }
+[[nodiscard, gnu::always_inline]] constexpr std::size_t index_of(Protocol protocol) {
+  return static_cast<std::size_t>(protocol) - 1;
+}
+[[nodiscard, gnu::always_inline]] constexpr const ProtocolFacts& facts(Protocol protocol) {
+  return kProtocols[index_of(protocol)];
+}
 
 struct NetworkFacts {
   std::uint32_t last_network;
@@ -69,7 +73,7 @@ inline constexpr std::array kNetworkFacts{
     NetworkFacts{0xffff'ffff, 0xffff, {1, 0xfffe}, {0x200, 0xfffe}},
 };
 
-[[nodiscard]] constexpr const NetworkFacts& facts(Network network) {
+[[nodiscard, gnu::always_inline]] constexpr const NetworkFacts& facts(Network network) {
   return kNetworkFacts[static_cast<std::size_t>(network)];
 }
 

@@ -11,15 +11,15 @@
 namespace triplane {
 
 // The numbers are the API's.
-enum class Phase : std::uint8_t { requested, opening, open, idle, closing, closed };
+enum class SessionPhase : std::uint8_t { requested, opening, open, idle, closing, closed };
 
-[[nodiscard]] constexpr std::string_view name_of(Phase phase) {
+[[nodiscard]] constexpr std::string_view name_of(SessionPhase phase) {
   return std::array{"requested", "opening", "open", "idle", "closing", "closed"}[static_cast<std::size_t>(phase)];
 }
 
 // Sequence numbers and windows are in the protocol's own unit: bytes for ADSP, otherwise packets.
 struct SessionInfo {
-  Phase phase = Phase::closed;
+  SessionPhase phase = SessionPhase::closed;
   std::uint16_t local_socket = 0;
   Address remote;
   Mac next_hop;

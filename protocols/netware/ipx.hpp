@@ -83,7 +83,7 @@ struct IpxPacket {
   }
 };
 
-[[nodiscard, gnu::always_inline]] inline OrDrop<IpxPacket> parse_ipx(const LinkFrame& link, const Station& us) {
+[[nodiscard]] inline OrDrop<IpxPacket> parse_ipx(const LinkFrame& link, const Station& us) {
   if (link.payload.size() < kIpxHeader) return Drop::truncated;
   const std::uint8_t* bytes = link.payload.data();
   IpxPacket packet{bytes, link.source, load16(bytes + field::kLength), link.framing};

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "protocols/common/datagram_engine.hpp"
-#include "protocols/netware/spx/state.hpp"
+#include "protocols/netware/spx/prediction.hpp"
 
 namespace triplane::netware {
 

@@ -9,12 +9,12 @@ constexpr std::size_t kArpAddressOffset = 2;
 constexpr std::size_t kArpMetricOffset = 12;
 constexpr Duration kArpSilence = 2s;
 
-void send_arp(const Outlet& outlet, const Route& route, InternetAddress to, const ArpPacket& packet) {
+void send_arp(const NodeContext& context, const Route& route, InternetAddress to, const ArpPacket& packet) {
   std::array<std::uint8_t, kSequencedArpSize> bytes{static_cast<std::uint8_t>(packet.sequenced),
                                                     static_cast<std::uint8_t>(packet.type)};
   store48(&bytes[kArpAddressOffset], packet.address.bits());
   if (packet.type == ArpType::assignment) store16(&bytes[kArpMetricOffset], kEthernetCost);
-  outlet.send(route, to, IpProtocol::arp, Bytes(bytes).first(packet.sequenced ? kSequencedArpSize : kPlainArpSize));
+  context.send(route, to, IpProtocol::arp, Bytes(bytes).first(packet.sequenced ? kSequencedArpSize : kPlainArpSize));
 }
 
 }  // namespace
@@ -30,29 +30,29 @@ OrDrop<ArpPacket> parse_arp(Bytes payload) {
 }
 
 std::optional<Instant> ArpClient::tick() {
-  const Instant now = outlet_.host.now();
+  const Instant now = context_.host.now();
   if (now < next_) return next_;
   if (asked_) {
     asked_.reset();
     queries_ = 0;
     ++rounds_;
   }
-  if (queries_ == guess::kArpQueries || rounds_ == guess::kArpRounds) return std::nullopt;
-  next_ = now + guess::kArpQueryInterval;
+  if (queries_ == assumed::kArpQueries || rounds_ == assumed::kArpRounds) return std::nullopt;
+  next_ = now + assumed::kArpQueryInterval;
   // Like a real client, try the sequenced form first.
-  send_arp(outlet_, direct_route(kBroadcastMac), kEveryNode, {.sequenced = queries_++ % 2 == 0});
+  send_arp(context_, direct_route(kBroadcastMac), kEveryNode, {.sequenced = queries_++ % 2 == 0});
   return next_;
 }
 
 std::optional<InternetAddress> ArpClient::receive(const ArpPacket& packet, const Server& from) {
   if (packet.type == ArpType::offer && !asked_) {
     asked_ = from;
-    next_ = outlet_.host.now() + kArpSilence;
-    send_arp(outlet_, from.route, from.address, {.type = ArpType::request, .sequenced = packet.sequenced});
+    next_ = context_.host.now() + kArpSilence;
+    send_arp(context_, from.route, from.address, {.type = ArpType::request, .sequenced = packet.sequenced});
   } else if (packet.type != ArpType::assignment || !asked_ || asked_->address != from.address) {
-    outlet_.host.drop(Drop::wrong_state);
+    context_.host.drop(Drop::wrong_state);
   } else if (!packet.address.is_node() || packet.address == from.address) {
-    outlet_.host.drop(Drop::malformed);
+    context_.host.drop(Drop::malformed);
   } else {
     return packet.address;
   }
@@ -60,30 +60,30 @@ std::optional<InternetAddress> ArpClient::receive(const ArpPacket& packet, const
 }
 
 void ArpServer::offer(const ArpPacket& query, const Route& client) {
-  if (!outlet_.may_answer(answers_)) return;
-  send_arp(outlet_, client, InternetAddress(guess::kArpAnswerDestination),
+  if (!context_.may_answer(answers_)) return;
+  send_arp(context_, client, InternetAddress(assumed::kArpAnswerDestination),
            {.type = ArpType::offer, .sequenced = query.sequenced});
 }
 
 std::optional<InternetAddress> ArpServer::assign(const ArpPacket& request, const Route& client) {
-  if (!outlet_.may_answer(answers_)) return std::nullopt;
+  if (!context_.may_answer(answers_)) return std::nullopt;
   const auto known = std::ranges::find(leases_, client.next_hop, [](const auto& entry) { return entry.second.client; });
   if (known == leases_.end() && leases_.size() == kMaxClients) {
-    outlet_.host.drop(Drop::node_table_full);
+    context_.host.drop(Drop::node_table_full);
     return std::nullopt;
   }
   const std::uint16_t subnetwork = known != leases_.end() ? known->first : next_free();
-  leases_[subnetwork] = {client.next_hop, outlet_.host.now()};
-  const InternetAddress address(NodeAddress{outlet_.address().network(), subnetwork});
-  send_arp(outlet_, client, InternetAddress(guess::kArpAnswerDestination),
+  leases_[subnetwork] = {client.next_hop, context_.host.now()};
+  const InternetAddress address(NodeAddress{context_.address().network(), subnetwork});
+  send_arp(context_, client, InternetAddress(assumed::kArpAnswerDestination),
            {.type = ArpType::assignment, .sequenced = request.sequenced, .address = address});
   return address;
 }
 
 void ArpServer::heard(InternetAddress address, Mac client) {
-  if (address.network() != outlet_.address().network() || address.subnetwork() < InternetAddress::kFirstClient) return;
+  if (address.network() != context_.address().network() || address.subnetwork() < InternetAddress::kFirstClient) return;
   if (leases_.size() < kMaxClients || leases_.contains(address.subnetwork())) {
-    leases_[address.subnetwork()] = {client, outlet_.host.now()};
+    leases_[address.subnetwork()] = {client, context_.host.now()};
   }
 }
 

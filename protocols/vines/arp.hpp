@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "protocols/vines/outlet.hpp"
+#include "protocols/vines/node_context.hpp"
 
 namespace triplane::vines {
 
@@ -24,7 +24,7 @@ class ArpClient {
     Route route;
   };
 
-  explicit ArpClient(Outlet& outlet) : outlet_(outlet) {}
+  explicit ArpClient(NodeContext& context) : context_(context) {}
 
   // Sends what is due and says when to call again, or nothing once it has given up.
   [[nodiscard]] std::optional<Instant> tick();
@@ -32,7 +32,7 @@ class ArpClient {
   [[nodiscard]] std::optional<InternetAddress> receive(const ArpPacket& packet, const Server& from);
 
  private:
-  Outlet& outlet_;
+  NodeContext& context_;
   std::optional<Server> asked_;
   Instant next_;
   int queries_ = 0;
@@ -43,7 +43,7 @@ class ArpServer {
  public:
   static constexpr std::size_t kMaxClients = 4096;
 
-  explicit ArpServer(Outlet& outlet) : outlet_(outlet) {}
+  explicit ArpServer(NodeContext& context) : context_(context) {}
 
   void offer(const ArpPacket& query, const Route& client);
   // Returns the address that the client was given, which is the same each time that it asks.
@@ -63,7 +63,7 @@ class ArpServer {
 
   std::uint16_t next_free();
 
-  Outlet& outlet_;
+  NodeContext& context_;
   std::map<std::uint16_t, Lease> leases_;  // By subnetwork number.
   std::uint16_t last_assigned_ = InternetAddress::kFirstClient;
   RateLimit answers_{100, 100};

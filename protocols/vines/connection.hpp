@@ -11,7 +11,6 @@ namespace triplane::vines {
 inline constexpr int kRetries = 10;
 // A little under one tick, so that the acknowledgment leaves within it.
 inline constexpr Duration kAckDelay = 190ms;
-inline constexpr int kFramesPerFlush = 64;
 // A peer retries by its own metric, which we do not know, so its first packet is remembered for SPP's idle period.
 inline constexpr Duration kRecordLifetime = 120s;
 
@@ -40,7 +39,7 @@ struct Connection {
   // Packets after `acknowledged` that the peer says it has, which IPC cannot believe while it misses one itself.
   std::uint8_t claimed = 0;
   std::uint16_t missing = 0;  // Packets after `last_received` that the peer is known to have sent.
-  Phase phase = Phase::opening;
+  SessionPhase phase = SessionPhase::opening;
   Framing framing = Framing::ethernet_ii;
   std::uint8_t retries = 0;
   std::uint8_t retry_limit = kRetries;
@@ -105,7 +104,7 @@ struct Transport {
 template <HalfConnection S>
 [[nodiscard]] Instant record_expiry(const S& state) {
   if (state.recovery.opener_digest == 0) return state.heard_at;
-  return state.heard_at + (state.settled ? guess::kPacketLifetime : kRecordLifetime + state.metric.total());
+  return state.heard_at + (state.settled ? assumed::kPacketLifetime : kRecordLifetime + state.metric.total());
 }
 
 // Whether a packet is from this connection's peer, by node and by both IDs as far as they are known.

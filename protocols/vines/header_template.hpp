@@ -24,7 +24,7 @@ class HeaderTemplate {
     write_ip_header(&bytes_[kIp], {.destination = peer,
                                    .source = InternetAddress(us.address),
                                    .protocol = protocol,
-                                   .control = kTakesRedirects | kWantsException | guess::kInitialHops});
+                                   .control = kTakesRedirects | kWantsException | assumed::kInitialHops});
     store16(&bytes_[kLong + offset::kSourceId], local_id);
   }
 
@@ -45,8 +45,16 @@ class HeaderTemplate {
   [[nodiscard]] std::uint16_t local_id() const { return load16(&bytes_[kLong + offset::kSourceId]); }
   [[nodiscard]] std::uint16_t remote_id() const { return load16(&bytes_[kLong + offset::kDestinationId]); }
 
+  // Whether a packet has exactly our peer's address and both IDs.
+  [[nodiscard]] bool is_mirrored_by(const std::uint8_t* packet) const {
+    const std::uint8_t* peer = &bytes_[kIp + ip_offset::kDestination];
+    return same_but_swapped(packet + kIpHeader + offset::kSourceId, &bytes_[kLong + offset::kSourceId]) &&
+           same<std::uint32_t>(packet + ip_offset::kSource, peer) &&
+           same<std::uint16_t>(packet + ip_offset::kSource + 4, peer + 4);
+  }
+
   // Writes a whole frame and returns its size.
-  [[gnu::always_inline]] std::size_t write(std::uint8_t* frame, Framing framing, const Outgoing& packet) const {
+  std::size_t write(std::uint8_t* frame, Framing framing, const Outgoing& packet) const {
     std::memcpy(frame, bytes_.data(), sizeof bytes_);
     if (packet.wants_metric) frame[kIp + ip_offset::kControl] |= kWantsMetric;
     frame[kLong + offset::kType] = static_cast<std::uint8_t>(packet.type);

@@ -14,7 +14,7 @@ std::uint16_t checksum_of(Bytes packet, std::uint8_t control_bits) {
 }
 
 bool checksum_matches(Bytes packet) {
-  return std::ranges::any_of(guess::kSummedControlBits,
+  return std::ranges::any_of(assumed::kSummedControlBits,
                              [&](std::uint8_t bits) { return checksum_of(packet, bits) == load16(packet.data()); });
 }
 

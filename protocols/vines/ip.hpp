@@ -2,7 +2,7 @@
 #pragma once
 
 #include "protocols/common/station.hpp"
-#include "protocols/vines/guesses.hpp"
+#include "protocols/vines/assumptions.hpp"
 
 namespace triplane::vines {
 
@@ -88,12 +88,12 @@ struct IpPacket : IpHeader {
           .control = at[ip_offset::kControl]};
 }
 
-[[nodiscard, gnu::always_inline]] inline OrDrop<IpPacket> parse_ip(Bytes bytes) {
+[[nodiscard]] inline OrDrop<IpPacket> parse_ip(Bytes bytes) {
   if (bytes.size() < kIpHeader) return Drop::truncated;
   const std::size_t length = load16(bytes.data() + ip_offset::kLength);
   if (length > bytes.size()) return Drop::truncated;
   if (length < kIpHeader || length > kMaxLinkPayload) return Drop::malformed;
-  if (load16(bytes.data()) != guess::kNoChecksum) [[unlikely]] {
+  if (load16(bytes.data()) != assumed::kNoChecksum) [[unlikely]] {
     if (!checksum_matches(bytes.first(length))) return Drop::bad_checksum;
   }
   return IpPacket{read_ip_header(bytes.data()), bytes.subspan(kIpHeader, length - kIpHeader)};
@@ -101,7 +101,7 @@ struct IpPacket : IpHeader {
 
 // Writes all but the length, with no checksum, and returns where the payload goes.
 inline std::uint8_t* write_ip_header(std::uint8_t* at, const IpHeader& header) {
-  store16(at, guess::kNoChecksum);
+  store16(at, assumed::kNoChecksum);
   at[ip_offset::kControl] = header.control;
   at[ip_offset::kProtocol] = static_cast<std::uint8_t>(header.protocol);
   store48(at + ip_offset::kDestination, header.destination.bits());
@@ -122,7 +122,7 @@ std::size_t write_frame(std::uint8_t* frame, const Station& us, const Route& rou
 
 // The way back to the sender of a frame. Each router that it crossed is taken for one more Ethernet.
 [[nodiscard]] constexpr Route route_back(Mac sender, Framing framing, std::uint8_t control) {
-  const int routers = guess::routers_crossed(control & kHopsMask);
+  const int routers = assumed::routers_crossed(control & kHopsMask);
   return {.next_hop = sender,
           .framing = framing,
           .neighbour = routers == 0,

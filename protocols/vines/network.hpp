@@ -2,8 +2,8 @@
 #pragma once
 
 #include "protocols/common/datagram_engine.hpp"
-#include "protocols/vines/ipc/state.hpp"
-#include "protocols/vines/spp/state.hpp"
+#include "protocols/vines/ipc/prediction.hpp"
+#include "protocols/vines/spp/prediction.hpp"
 
 namespace triplane::vines {
 
@@ -37,7 +37,7 @@ struct Layer {
     const std::size_t headers = link_header_size(route.framing) - kEthernetHeader + kIpHeader + kShortHeader;
     if (chunk.size > kMaxPayload || headers + chunk.size > us.mtu) return 0;
 
-    IpHeader header{InternetAddress(to), InternetAddress(us.address), IpProtocol::ipc, guess::kInitialHops};
+    IpHeader header{InternetAddress(to), InternetAddress(us.address), IpProtocol::ipc, assumed::kInitialHops};
     if (!header.destination.is_broadcast()) {
       header.control |= kTakesRedirects;
     } else if (us.key_network(to.network) == 0) {
@@ -88,7 +88,7 @@ struct Layer {
   }
 
   template <class E, class Sink>
-  [[gnu::always_inline]] static void classify_segment(const LinkFrame& link, const IpPacket& ip, Sink& sink) {
+  static void classify_segment(const LinkFrame& link, const IpPacket& ip, Sink& sink) {
     if (ip.payload.size() < kLongHeader) return sink.drop(Drop::truncated);
     if (ip.payload.size() > kLongHeader + kMaxPayload) return sink.drop(Drop::malformed);
     const PacketType type{ip.payload[offset::kType]};

@@ -11,14 +11,14 @@ constexpr Duration kExpiryInterval = 1s;
 class VinesNode final : public Node {
  public:
   VinesNode(const Config& config, NodeHost& host, Mac mac, std::uint16_t mtu)
-      : config_(config), host_(host), outlet_{host, {.checksum = config.checksum, .mac = mac, .mtu = mtu}} {}
+      : config_(config), host_(host), context_{host, {.checksum = config.checksum, .mac = mac, .mtu = mtu}} {}
 
   Instant tick() override {
     if (!settled()) {
       // A server has an address of its own, and asks nobody for one.
       const bool asks = !config_.address && !config_.arp_server;
       if (const auto next = asks ? arp_client_.tick() : std::nullopt) return *next;
-      const NodeAddress own{guess::network_from(outlet_.station.mac), InternetAddress::kServer};
+      const NodeAddress own{assumed::network_from(context_.station.mac), InternetAddress::kServer};
       take_address(InternetAddress(config_.address.value_or(own)), config_.address ? "configuration" : "MAC address");
     }
     if (host_.now() >= next_expiry_) {
@@ -29,12 +29,12 @@ class VinesNode final : public Node {
     return std::min(rtp_.tick(), next_expiry_);
   }
 
-  [[nodiscard]] bool settled() const override { return outlet_.station.up; }
+  [[nodiscard]] bool settled() const override { return context_.station.up; }
 
   void rejoin(Mac mac, std::uint16_t mtu) override {
-    outlet_.station.mac = mac;
-    outlet_.station.mtu = mtu;
-    host_.station_changed(outlet_.station);
+    context_.station.mac = mac;
+    context_.station.mtu = mtu;
+    host_.station_changed(context_.station);
     rtp_.announce_again();
   }
 
@@ -45,8 +45,8 @@ class VinesNode final : public Node {
     const Route sender = direct_route(frame.source, frame.framing);
     if (packet->protocol == IpProtocol::arp) return receive_arp(*packet, sender, frame.destination.is_group());
     if (packet->protocol != IpProtocol::rtp) return host_.drop(Drop::vines_bad_type);
-    const bool claims_our_address = settled() && packet->source == outlet_.address();
-    if (claims_our_address && frame.source != outlet_.station.mac) return host_.address_contested(frame.source);
+    const bool claims_our_address = settled() && packet->source == context_.address();
+    if (claims_our_address && frame.source != context_.station.mac) return host_.address_contested(frame.source);
     if (!is_other_node(packet->source)) return host_.drop(Drop::bad_source);
     if (serves()) arp_server_.heard(packet->source, frame.source);
     rtp_.receive(*packet, sender);
@@ -63,7 +63,7 @@ class VinesNode final : public Node {
     const InternetAddress address(node);
     if (address.is_broadcast()) return host_.resolved(node, direct_route(kBroadcastMac));
     if (!settled() || !address.is_node()) return host_.resolved(node, std::nullopt);
-    if (address == outlet_.address()) return host_.resolved(node, direct_route(outlet_.station.mac));
+    if (address == context_.address()) return host_.resolved(node, direct_route(context_.station.mac));
     rtp_.resolve(address, afresh);
   }
 
@@ -85,15 +85,15 @@ class VinesNode final : public Node {
   void decline(RequestId request) { host_.finished(request, Status::unsupported); }
 
   [[nodiscard]] bool is_other_node(InternetAddress address) const {
-    return address.is_node() && address != outlet_.address();
+    return address.is_node() && address != context_.address();
   }
-  [[nodiscard]] bool serves() const { return config_.arp_server && outlet_.address().is_server(); }
+  [[nodiscard]] bool serves() const { return config_.arp_server && context_.address().is_server(); }
 
   void take_address(InternetAddress address, std::string_view source) {
-    outlet_.station.address = address.node();
-    outlet_.station.up = true;
+    context_.station.address = address.node();
+    context_.station.up = true;
     address_source_ = source;
-    host_.station_changed(outlet_.station);
+    host_.station_changed(context_.station);
   }
 
   void receive_arp(const IpPacket& packet, const Route& sender, bool to_group) {
@@ -113,18 +113,18 @@ class VinesNode final : public Node {
 
   void serve(const ArpPacket& arp, InternetAddress destination, const Route& client) {
     if (!serves()) return host_.drop(Drop::no_listener);
-    if (destination != outlet_.address() && !destination.is_broadcast()) return host_.drop(Drop::other_node);
+    if (destination != context_.address() && !destination.is_broadcast()) return host_.drop(Drop::other_node);
     if (arp.type == ArpType::query) return arp_server_.offer(arp, client);
     if (const auto assigned = arp_server_.assign(arp, client)) rtp_.learn(*assigned, client);
   }
 
   Config config_;
   NodeHost& host_;
-  Outlet outlet_;
+  NodeContext context_;
   RoutingTable table_{host_};
-  Rtp rtp_{outlet_, table_};
-  ArpClient arp_client_{outlet_};
-  ArpServer arp_server_{outlet_};
+  Rtp rtp_{context_, table_};
+  ArpClient arp_client_{context_};
+  ArpServer arp_server_{context_};
   std::string_view address_source_;
   Instant next_expiry_;
 };

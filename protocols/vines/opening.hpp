@@ -43,7 +43,7 @@ template <EngineHost H, HalfConnection S>
 void initialise_for(H& host, S& state, IpProtocol protocol, const Segment& opener, std::uint16_t local_id) {
   const Route route = opener.way_back();
   initialise(host, state, protocol, opener.source, local_id);
-  state.phase = Phase::requested;
+  state.phase = SessionPhase::requested;
   state.passive = true;
   state.header.set_remote_id(opener.source_id());
   state.header.set_ports(opener.destination_port(), opener.source_port());
@@ -69,7 +69,7 @@ template <EngineHost H>
   header.set_ports(stray.destination_port(), stray.source_port());
   host.transmit(header.write(frame, stray.framing,
                              {.type = PacketType::disconnect,
-                              .control = guess::kAbortiveDisconnectControl,
+                              .control = assumed::kAbortiveDisconnectControl,
                               .sequence = stray.acknowledgment(),
                               .checksum = host.station().checksum}));
 }

@@ -11,12 +11,12 @@ class PathMetric {
 
   // No path counts as cheaper than one Ethernet, because a peer may take two ticks to acknowledge.
   void set_known_cost(std::uint16_t ticks) {
-    const std::uint16_t cost = std::clamp(ticks, kEthernetCost, guess::kMaxCost);
+    const std::uint16_t cost = std::clamp(ticks, kEthernetCost, assumed::kMaxCost);
     if (cost != known_cost_ && bias_ > 4 * cost) bias_ = 0;
     known_cost_ = cost;
   }
 
-  void set_last_hop_cost(std::uint16_t ticks) { last_hop_cost_ = std::min(ticks, guess::kMaxCost); }
+  void set_last_hop_cost(std::uint16_t ticks) { last_hop_cost_ = std::min(ticks, assumed::kMaxCost); }
 
   // Takes the time from a packet's first transmission to its acknowledgment.
   void sample(Duration round_trip) {

@@ -41,8 +41,7 @@ struct Piece {
   bool last = false;
 };
 
-[[nodiscard, gnu::always_inline]] inline Piece piece_at(const Chunk& chunk, std::uint16_t start,
-                                                        std::uint16_t max_payload) {
+[[nodiscard]] inline Piece piece_at(const Chunk& chunk, std::uint16_t start, std::uint16_t max_payload) {
   Plan plan = plan_of(chunk);
   if (plan.aborted_after != 0 && start == plan.aborted_after * max_payload) [[unlikely]] {
     return {.control = kAbortMessage | kEndOfMessage, .last = true};

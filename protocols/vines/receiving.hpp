@@ -34,7 +34,7 @@ template <HalfConnection S>
 [[nodiscard]] SecondOpener judge(const S& state, const Segment& opener, Instant now) {
   if (digest_of(opener) != state.recovery.opener_digest) return SecondOpener::restart;
   if (!state.settled) return SecondOpener::repeat;
-  const bool recent = state.recovery.settled_at.age(now) < guess::kPacketLifetime;
+  const bool recent = state.recovery.settled_at.age(now) < assumed::kPacketLifetime;
   return recent || !has_content(opener) ? SecondOpener::doubtful : SecondOpener::restart;
 }
 
@@ -70,7 +70,7 @@ template <EngineHost H, HalfConnection S, class Packet>
   if (verdict == SecondOpener::doubtful && has_content(opener)) {
     // Delivery could be the second, and an acknowledgment could be a lie. Unanswered, a restarted peer gets an error.
     host.drop(Drop::duplicate);
-  } else if (verdict == SecondOpener::doubtful && state.phase != Phase::closed) {
+  } else if (verdict == SecondOpener::doubtful && state.phase != SessionPhase::closed) {
     make_way(host, state, opener);
   } else {
     host.release_key(state);
@@ -97,8 +97,8 @@ void answer_after_close(H& host, S& state, const Segment& segment, std::uint8_t 
 
 // Whether this is the everyday traffic of an open connection.
 [[nodiscard]] inline bool is_ordinary(const Connection& connection, const Segment& segment) {
-  return connection.phase == Phase::open && connection.settled && !connection.silent && segment.destination_id() != 0 &&
-         segment.notice == Notice::none && segment.type() != PacketType::disconnect;
+  return connection.phase == SessionPhase::open && connection.settled && !connection.silent &&
+         segment.destination_id() != 0 && segment.notice == Notice::none && segment.type() != PacketType::disconnect;
 }
 
 // The peer has used our ID.
@@ -119,14 +119,14 @@ template <EngineHost H, HalfConnection S, class Packet>
       !on_second_opener(host, state, packet)) {
     return false;
   }
-  if (state.phase == Phase::closed) {
+  if (state.phase == SessionPhase::closed) {
     on_packet_after_close(host, state, packet);
   } else if (packet.notice != Notice::none) {
     if (const auto failure = take_notice(host, state, packet)) finish(host, state, *failure);
   } else if (packet.type() == PacketType::disconnect) {
     if (packet.destination_id() != 0) confirm(host, state);
     on_disconnect(host, state, packet);
-  } else if (state.phase == Phase::opening && state.in_flight() == 0) {
+  } else if (state.phase == SessionPhase::opening && state.in_flight() == 0) {
     host.drop(Drop::wrong_state);
   } else if (packet.acknowledgment() > state.last_sent) {
     host.drop(Drop::malformed);

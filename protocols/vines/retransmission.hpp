@@ -47,7 +47,7 @@ inline void time_path(Connection& connection, int packets, Instant now) {
 
 // Releases the packets up to this one, which must have been sent. An old acknowledgment number does nothing.
 template <EngineHost H, HalfConnection S>
-[[gnu::always_inline]] inline void release_through(H& host, S& state, Sequence sequence) {
+void release_through(H& host, S& state, Sequence sequence) {
   const int packets = sequence - state.acknowledged;
   if (packets <= 0) return;
   const Progress progress{packets, packets, state.sent_ahead(), packets > state.sent_ahead()};
@@ -90,7 +90,7 @@ template <EngineHost H, HalfConnection S>
 template <EngineHost H, HalfConnection S>
 [[nodiscard]] std::optional<Status> take_route(H& host, S& state, const std::optional<Route>& route) {
   state.resolving = false;
-  if (state.phase == Phase::closed) return std::nullopt;
+  if (state.phase == SessionPhase::closed) return std::nullopt;
   if (state.header.local_node() != InternetAddress(host.station().address)) return Status::network_down;
   state.header.set_local_mac(host.station().mac);
   if (!route) return state.routed ? std::nullopt : std::optional(Status::unreachable);

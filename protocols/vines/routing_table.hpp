@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "protocols/vines/outlet.hpp"
+#include "protocols/vines/node_context.hpp"
 
 namespace triplane::vines {
 

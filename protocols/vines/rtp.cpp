@@ -27,20 +27,20 @@ constexpr std::size_t kMacSize = 6;
 
 Route through(Route gateway, std::uint16_t metric) {
   gateway.neighbour = false;
-  gateway.cost = guess::cost_through_gateway(metric, kEthernetCost);
+  gateway.cost = assumed::cost_through_gateway(metric, kEthernetCost);
   return gateway;
 }
 
 }  // namespace
 
 void Rtp::send(std::uint8_t operation, const Route& route) const {
-  const std::array header{operation, outlet_.address().is_server() ? kServerNode : kClientNode, kMultibufferController,
+  const std::array header{operation, context_.address().is_server() ? kServerNode : kClientNode, kMultibufferController,
                           kFastMachine};
-  outlet_.send(route, kEveryNode, IpProtocol::rtp, header);
+  context_.send(route, kEveryNode, IpProtocol::rtp, header);
 }
 
 Instant Rtp::tick() {
-  const Instant now = outlet_.host.now();
+  const Instant now = context_.host.now();
   if (now >= next_update_) {
     next_update_ = now + kUpdateInterval;
     send(kUpdate, direct_route(kBroadcastMac));
@@ -57,12 +57,12 @@ Instant Rtp::tick() {
 }
 
 void Rtp::announce_again() {
-  next_update_ = outlet_.host.now();
+  next_update_ = context_.host.now();
   announced_ = false;
 }
 
 void Rtp::resolve(InternetAddress node, bool afresh) {
-  NodeHost& host = outlet_.host;
+  NodeHost& host = context_.host;
   if (searches_.contains(node)) return;
   if ((!afresh && table_.find(node) != nullptr) || searches_.size() == kMaxSearches) {
     return host.resolved(node.node(), table_.best(node));
@@ -73,7 +73,7 @@ void Rtp::resolve(InternetAddress node, bool afresh) {
 
 // A search ends when the node or its router speaks. After one unanswered request, any way that might work will do.
 void Rtp::end_searches() {
-  const Instant now = outlet_.host.now();
+  const Instant now = context_.host.now();
   std::vector<std::pair<InternetAddress, std::optional<Route>>> ended;
   for (const auto& [node, began] : searches_) {
     const RoutingTable::Entry* entry = table_.find(node);
@@ -83,7 +83,7 @@ void Rtp::end_searches() {
   }
   for (const auto& [node, route] : ended) {
     searches_.erase(node);
-    outlet_.host.resolved(node.node(), route);
+    context_.host.resolved(node.node(), route);
   }
 }
 
@@ -102,7 +102,7 @@ void Rtp::learn(InternetAddress node, const Route& route) {
 }
 
 void Rtp::receive(const IpPacket& packet, const Route& sender) {
-  NodeHost& host = outlet_.host;
+  NodeHost& host = context_.host;
   if (packet.payload.size() < kRtpHeader) return host.drop(Drop::truncated);
   const std::uint8_t operation = packet.payload[0];
   const Bytes body = packet.payload.subspan(kRtpHeader);
@@ -110,8 +110,8 @@ void Rtp::receive(const IpPacket& packet, const Route& sender) {
 
   if (!table_.add_neighbour(packet.source, sender, searches_.contains(packet.source))) host.drop(Drop::node_table_full);
   if (operation == kRequest) {
-    if (outlet_.station.up && outlet_.may_answer(responses_)) send(guess::kRtpResponse, sender);
-  } else if (operation == kUpdate || operation == guess::kRtpResponse) {
+    if (context_.station.up && context_.may_answer(responses_)) send(assumed::kRtpResponse, sender);
+  } else if (operation == kUpdate || operation == assumed::kRtpResponse) {
     take_entries(body, sender);
   } else if (operation != kSequencedForm) {
     host.drop(Drop::vines_bad_type);
@@ -130,19 +130,19 @@ void Rtp::take_entries(Bytes entries, const Route& router) {
       full = true;
     }
   }
-  if (full) outlet_.host.drop(Drop::node_table_full);
+  if (full) context_.host.drop(Drop::node_table_full);
 }
 
 // Only the router that we use for a node may send us elsewhere.
 void Rtp::take_redirect(Bytes redirect, const Route& sender) {
-  NodeHost& host = outlet_.host;
+  NodeHost& host = context_.host;
   if (redirect.size() < kGatewayMacOffset + kMacSize) return host.drop(Drop::truncated);
   const InternetAddress destination(load48(&redirect[kDestinationOffset]));
   const InternetAddress gateway(load48(&redirect[kGatewayOffset]));
   const std::uint16_t metric = load16(&redirect[kMetricOffset]);
   const Route direct = direct_route({load48(&redirect[kGatewayMacOffset])}, sender.framing);
   if (redirect[kMacLengthOffset] != kMacSize || !destination.is_node() || !gateway.is_node() ||
-      metric == kUnreachableMetric || direct.next_hop.is_group() || direct.next_hop == outlet_.station.mac) {
+      metric == kUnreachableMetric || direct.next_hop.is_group() || direct.next_hop == context_.station.mac) {
     return host.drop(Drop::malformed);
   }
   const std::optional<Route> in_use = table_.best(destination);

@@ -12,7 +12,7 @@ class Rtp {
   static constexpr Duration kRequestInterval = 200ms;
   static constexpr Duration kSearchLimit = 2s;
 
-  Rtp(Outlet& outlet, RoutingTable& table) : outlet_(outlet), table_(table) {}
+  Rtp(NodeContext& context, RoutingTable& table) : context_(context), table_(table) {}
 
   // Sends what is due, ends the searches that can be ended, and says when to call again.
   [[nodiscard]] Instant tick();
@@ -29,7 +29,7 @@ class Rtp {
   [[nodiscard]] bool awaits(std::uint32_t network) const;
   void end_searches();
 
-  Outlet& outlet_;
+  NodeContext& context_;
   RoutingTable& table_;
   std::map<InternetAddress, Instant> searches_;  // When each began.
   Instant next_update_;

@@ -21,7 +21,7 @@ inline void move_cursor_to(Connection& connection, Chunk* chunk) {
 }
 
 // Returns the piece at the cursor, and moves the cursor past it.
-[[gnu::always_inline]] inline Piece take_piece(Connection& connection) {
+inline Piece take_piece(Connection& connection) {
   Piece piece = piece_at(*connection.cursor, connection.cursor_offset, connection.max_payload);
   connection.cursor_offset += piece.size;
   if (piece.last) move_cursor_to(connection, connection.cursor->next);
@@ -48,7 +48,7 @@ void start_retry_timer(H& host, S& state) {
 }
 
 template <EngineHost H>
-[[gnu::always_inline]] inline void emit(H& host, Connection& connection, std::uint8_t* frame, Outgoing packet) {
+void emit(H& host, Connection& connection, std::uint8_t* frame, Outgoing packet) {
   packet.checksum = packet.checksum || connection.checksum;
   host.transmit(connection.header.write(frame, connection.framing, packet));
   connection.sent_at = host.now();
@@ -61,7 +61,7 @@ template <EngineHost H>
 
 // Sends a data or error packet as number `next_to_send`.
 template <EngineHost H, HalfConnection S>
-[[gnu::always_inline]] inline void emit_sequenced(H& host, S& state, std::uint8_t* frame, Outgoing packet) {
+void emit_sequenced(H& host, S& state, std::uint8_t* frame, Outgoing packet) {
   packet.sequence = state.next_to_send;
   packet.wants_metric = state.wants_metric && packet.sequence == state.acknowledged + 1;
   if (state.resending()) [[unlikely]] {
@@ -78,7 +78,7 @@ template <EngineHost H, HalfConnection S>
 
 // Takes the piece at the cursor as a data packet.
 template <HalfConnection S>
-[[nodiscard, gnu::always_inline]] inline Outgoing take_data(S& state) {
+[[nodiscard]] Outgoing take_data(S& state) {
   const std::uint8_t* data = state.cursor->data + state.cursor_offset;
   Piece piece = take_piece(state);
   return {
@@ -87,8 +87,7 @@ template <HalfConnection S>
 
 // Sends a packet that uses up no sequence number. False if there is no frame for it just now.
 template <EngineHost H, HalfConnection S>
-[[nodiscard, gnu::always_inline]] inline bool emit_control(H& host, S& state, PacketType type, std::uint8_t control,
-                                                           std::uint16_t window = 0) {
+[[nodiscard]] bool emit_control(H& host, S& state, PacketType type, std::uint8_t control, std::uint16_t window = 0) {
   std::uint8_t* frame = host.frame();
   if (frame == nullptr) return false;
   emit(host, state, frame,
@@ -104,6 +103,9 @@ template <EngineHost H, HalfConnection S>
 template <EngineHost H, HalfConnection S>
 [[nodiscard]] bool emit_answer(H& host, S& state, std::uint8_t ack_control, std::uint16_t window = 0) {
   if (!state.probe_due && !state.ack_due) return true;
+  // An acknowledgment that an error holds back stays due. Saying the old one again would draw the same from the peer.
+  const Sequence reportable = state.reportable(state.last_sent);
+  if (!state.probe_due && reportable != state.last_received && reportable == state.last_reported) return true;
   const PacketType type = state.probe_due ? PacketType::probe : PacketType::acknowledgment;
   if (!emit_control(host, state, type, state.probe_due ? 0 : ack_control, window)) return false;
   state.probe_due = false;
@@ -114,7 +116,7 @@ template <EngineHost H, HalfConnection S>
 template <EngineHost H, HalfConnection S>
 [[gnu::cold, gnu::noinline]] void emit_abortive_disconnect(H& host, S& state, std::uint16_t window = 0) {
   if (state.routed && !state.silent &&
-      !emit_control(host, state, PacketType::disconnect, guess::kAbortiveDisconnectControl, window)) {
+      !emit_control(host, state, PacketType::disconnect, assumed::kAbortiveDisconnectControl, window)) {
     host.drop(Drop::no_mbuf);
   }
 }

@@ -49,7 +49,7 @@ template <EngineHost H, HalfConnection S>
 
 // Whether a data or error packet is the next. Nothing in any other is believed.
 template <EngineHost H, HalfConnection S>
-[[nodiscard, gnu::always_inline]] inline bool is_next(H& host, S& state, const Segment& segment) {
+[[nodiscard]] bool is_next(H& host, S& state, const Segment& segment) {
   if (segment.sequence() == state.last_received + 1) [[likely]]
     return true;
   reject_out_of_sequence(host, state, segment);
@@ -58,7 +58,7 @@ template <EngineHost H, HalfConnection S>
 
 // Uses up the next sequence number. A lone packet that does not ask waits for data to carry its acknowledgment.
 template <EngineHost H, HalfConnection S>
-[[gnu::always_inline]] inline void take_next(H& host, S& state, bool at_once) {
+void take_next(H& host, S& state, bool at_once) {
   ++state.last_received;
   if (state.missing != 0) [[unlikely]] {
     --state.missing;

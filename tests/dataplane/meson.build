@@ -10,6 +10,7 @@ test_programs += {
         'sessions/steering_test.cpp',
         'sessions/timer_wheel_test.cpp',
         'worker/packet_io_test.cpp',
+        'worker/prediction_test.cpp',
       ),
       hand_off_test,
     ],

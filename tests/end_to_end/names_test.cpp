@@ -45,6 +45,15 @@ TEST_F(Names, StayTextInTablesAndJson) {
   EXPECT_THAT(run(left().command({"lookup", "adsp:=:Odd", "--json"})), HasSubstr(R"("object": "a\"\u001b[2J")"));
 }
 
+TEST_F(Names, AVinesPortBelongsToOneProgramOnEveryTransport) {
+  const auto holder = right().serve({"listen", "spp:00f1", "--discard"});
+  for (const char* address : {"ipc:00f1", "ipc-datagram:00f1"}) {
+    Process second{right().command({"listen", address})};
+    EXPECT_TRUE(exits_with(1, second));
+    EXPECT_THAT(second.log(), HasSubstr("in use"));
+  }
+}
+
 class Ping : public EachTransport {};
 INSTANTIATE_TEST_SUITE_P(, Ping, testing::Values("spx", "adsp", "spp", "ipc", "ddp", "ipc-datagram"), transport_name);
 
@@ -57,6 +66,7 @@ TEST_P(Ping, HearsFromAService) {
 TEST_F(Names, PingTakesANodeAloneAndCountsARefusal) {
   EXPECT_THAT(run(left().command({"ping", "adsp:65280.2", "-c", "1", "-W", "30"})), HasSubstr("65280.2: echoed in"));
   EXPECT_THAT(run(left().command({"ping", "ipc:20abc2.1", "-c", "1", "-W", "30"})), HasSubstr("refused in"));
+  EXPECT_THAT(run(left().command({"ping", "ipx:cafe.020000000002", "-c", "1", "-W", "30"})), HasSubstr("echoed in"));
 }
 
 TEST_F(Names, PingFailsWhenNobodyAnswers) {

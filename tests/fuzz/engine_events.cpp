@@ -13,10 +13,11 @@ constexpr Duration kLongestLife = 24h;
 // The fake host polices the contract after every event. At the end, silence must end every session.
 class EngineRun {
  public:
-  EngineRun(Protocol protocol, Input input) : protocol_(protocol), input_(input) {
+  EngineRun(Protocol protocol, Input input, bool predicts) : protocol_(protocol), input_(input) {
     for (std::size_t side = 0; side < 2; ++side) {
       hosts_[side] = test::make_host(protocol, station(side));
-      test::HostLedger& host = hosts_[side]->ledger();
+      test::RecordingHost& host = hosts_[side]->records();
+      host.predicts = predicts;
       host.max_sessions = kMostSessions;
       host.default_route = test::route_to(network(), station(1 - side));
       host.routes[host.us.address] = test::route_to(network(), host.us);
@@ -26,7 +27,8 @@ class EngineRun {
     }
   }
 
-  void run() {
+  // Gives a digest of each host's frames and events.
+  std::array<std::size_t, 2> run() {
     if (connected() && !input_.flag()) establish();
     while (!input_.empty()) {
       test::AnyHost& host = *hosts_[input_.below(2)];
@@ -38,6 +40,7 @@ class EngineRun {
       collect();
     }
     for (const auto& host : hosts_) wind_down(*host);
+    return {hosts_[0]->records().digest, hosts_[1]->records().digest};
   }
 
  private:
@@ -46,7 +49,7 @@ class EngineRun {
   [[nodiscard]] Station station(std::size_t side) const { return test::numbered_station(network(), side); }
 
   void collect() {
-    for (std::size_t side = 0; side < 2; ++side) cable_.put(side, hosts_[side]->ledger().take_sent());
+    for (std::size_t side = 0; side < 2; ++side) cable_.put(side, hosts_[side]->records().take_sent());
   }
 
   void carry(std::size_t rounds) {
@@ -57,14 +60,14 @@ class EngineRun {
   }
 
   void pass(Duration time) {
-    for (const auto& host : hosts_) host->advance_to(host->ledger().now() + time);
+    for (const auto& host : hosts_) host->advance_to(host->records().now() + time);
   }
 
   // Saves most inputs the search for an open connection.
   void establish() {
     hosts_[0]->connect(test::address_of(station(1), kServiceSocket, protocol_), draw_options());
     carry(1);
-    for (test::Session& session : hosts_[1]->ledger().sessions) {
+    for (test::Session& session : hosts_[1]->records().sessions) {
       if (session.requested) hosts_[1]->accept(session, draw_options());
     }
     carry(3);
@@ -78,15 +81,15 @@ class EngineRun {
       case 2:
         return cable_.misbehave(input_);
       case 3:
-        return change_resources(host.ledger());
+        return change_resources(host.records());
       case 4:
         return connected() ? connect(host) : send_to_port(host);
       default:
-        if (test::Session* session = draw_session(host.ledger())) use(host, *session);
+        if (test::Session* session = draw_session(host.records())) use(host, *session);
     }
   }
 
-  void change_resources(test::HostLedger& host) {
+  void change_resources(test::RecordingHost& host) {
     const auto limit = input_.one_of<std::size_t>({test::kUnlimited, 0, 1, 3});
     switch (input_.below(7)) {
       case 0:
@@ -112,7 +115,7 @@ class EngineRun {
     }
   }
 
-  Route draw_route(const test::HostLedger& host) {
+  Route draw_route(const test::RecordingHost& host) {
     Route route = test::route_to(network(), station(host.us.mac == station(0).mac ? 1 : 0));
     if (network() == Network::netware) route.framing = kFramings[input_.below(kFramings.size())];
     route.framing_guessed = network() == Network::netware && input_.flag();
@@ -153,7 +156,7 @@ class EngineRun {
     return Bytes(zeros).first(std::min(most, input_.one_of<std::size_t>({1, 0, 20, 534, 572, 1450, 1451, 5800})));
   }
 
-  test::Session* draw_session(test::HostLedger& host) {
+  test::Session* draw_session(test::RecordingHost& host) {
     if (host.sessions.empty()) return nullptr;
     test::Session& session = host.sessions[host.sessions.size() - 1 - input_.below(host.sessions.size())];
     return session.alive() ? &session : nullptr;
@@ -161,7 +164,7 @@ class EngineRun {
 
   void connect(test::AnyHost& host) {
     const Address remote = draw_address();
-    if (host.ledger().live_sessions() < kMostSessions) host.connect(remote, draw_options());
+    if (host.records().live_sessions() < kMostSessions) host.connect(remote, draw_options());
   }
 
   void send_to_port(test::AnyHost& host) {
@@ -201,16 +204,16 @@ class EngineRun {
   }
 
   void wind_down(test::AnyHost& host) {
-    test::HostLedger& ledger = host.ledger();
-    ledger.frames_left = test::kUnlimited;
-    ledger.answers_routes = true;
-    host.advance_to(ledger.now() + (unwatched_ ? 1min : kLongestLife));
-    for (test::Session& session : ledger.sessions) {
+    test::RecordingHost& records = host.records();
+    records.frames_left = test::kUnlimited;
+    records.answers_routes = true;
+    host.advance_to(records.now() + (unwatched_ ? 1min : kLongestLife));
+    for (test::Session& session : records.sessions) {
       if (!session.alive()) continue;
       require(unwatched_, "a session outlived a day of silence");
       host.abort(session, Abort::abandoned);
     }
-    require(ledger.held() == 0, "a Held is left over");
+    require(records.held() == 0, "a Held is left over");
   }
 
   Protocol protocol_;
@@ -221,11 +224,16 @@ class EngineRun {
   bool unwatched_ = false;  // An app turned the watchdog off, so its session may wait for ever.
 };
 
+void run_both_paths(Protocol protocol, Bytes input) {
+  require(EngineRun(protocol, Input(input), true).run() == EngineRun(protocol, Input(input), false).run(),
+          "header prediction changed a frame or an event");
+}
+
 }  // namespace
 
-void target::spx(Bytes input) { EngineRun(Protocol::spx, Input(input)).run(); }
-void target::adsp(Bytes input) { EngineRun(Protocol::adsp, Input(input)).run(); }
-void target::spp(Bytes input) { EngineRun(Protocol::spp, Input(input)).run(); }
-void target::ipc(Bytes input) { EngineRun(Protocol::ipc, Input(input)).run(); }
+void target::spx(Bytes input) { run_both_paths(Protocol::spx, input); }
+void target::adsp(Bytes input) { run_both_paths(Protocol::adsp, input); }
+void target::spp(Bytes input) { run_both_paths(Protocol::spp, input); }
+void target::ipc(Bytes input) { run_both_paths(Protocol::ipc, input); }
 
 }  // namespace triplane::fuzz

@@ -7,7 +7,7 @@
 
 namespace triplane::fuzz::target {
 
-// Two hosts of one transport, whose apps, clock and cable the input controls.
+// Two hosts of one transport, whose apps, clock and cable the input controls, with header prediction and without.
 void spx(Bytes input);
 void adsp(Bytes input);
 void spp(Bytes input);

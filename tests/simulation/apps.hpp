@@ -5,7 +5,7 @@
 
 namespace triplane::simulation {
 
-// With World::wraps, how many packets each way bring the sequence numbers within a storm's reach of their end.
+// With World::wraps, how many packets each way bring the sequence numbers within the faults' reach of their end.
 [[nodiscard]] inline std::size_t draw_warm_up(Random& random) { return 0xffff - random.between(1, 40); }
 
 // They open connections, write both ways, read at their own pace, and close or abort.

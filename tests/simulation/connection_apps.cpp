@@ -14,11 +14,11 @@ class ConnectionApps : public Apps {
         scenario_(scenario),
         next_socket_(facts(facts(world.protocol).network).dynamic_sockets.first),
         sessions_seen_(world.nodes()),
-        storm_calls_(random_.between(1, 3)) {}
+        faulty_calls_(random_.between(1, 3)) {}
 
   void booted(Machine& machine) override {
-    machine.ledger().listeners[kListeningSocket] = {};
-    machine.ledger().initial_grant = random_.between<std::uint32_t>(0, 3);
+    machine.records().listeners[kListeningSocket] = {};
+    machine.records().initial_grant = random_.between<std::uint32_t>(0, 3);
     sessions_seen_[machine.node] = 0;
   }
 
@@ -26,7 +26,7 @@ class ConnectionApps : public Apps {
     for (std::size_t node = 0; node < world_.nodes(); ++node) meet_requests(node);
     for (End& end : ends_) end.observe_deliveries();
     for (std::size_t node = 0; node < world_.nodes(); ++node) {
-      for (const test::Send* send : std::exchange(world_.machine(node).ledger().completions, {})) {
+      for (const test::Send* send : std::exchange(world_.machine(node).records().completions, {})) {
         std::ignore = std::ranges::any_of(ends_, [&](End& end) { return end.observe_completion(*send); });
       }
     }
@@ -47,22 +47,22 @@ class ConnectionApps : public Apps {
 
  private:
   Instant make_calls() {
-    if (world_.season() == Season::warm_up && conversations_.empty()) {
+    if (world_.period() == Period::warm_up && conversations_.empty()) {
       ++world_.tally["wraps"];
       call(draw_warm_up(random_));
     }
-    if (world_.season() == Season::calm && !std::exchange(calm_has_come_, true)) {
+    if (world_.period() == Period::calm && !std::exchange(calm_has_come_, true)) {
       // What has lived this long must finish, and so must a new connection.
       for (Conversation& conversation : conversations_) {
         if (std::ranges::any_of(conversation.ends, &End::established)) conversation.promised = true;
       }
       call();
     }
-    if (world_.season() != Season::storm || storm_calls_ == 0) return kNever;
+    if (world_.period() != Period::faults || faulty_calls_ == 0) return kNever;
     if (next_call_ <= world_.now()) {
       call();
-      --storm_calls_;
-      next_call_ = world_.now() + random_.scaled(world_.storm().length);
+      --faulty_calls_;
+      next_call_ = world_.now() + random_.scaled(world_.plan().length);
     }
     return next_call_;
   }
@@ -80,7 +80,7 @@ class ConnectionApps : public Apps {
     conversation.sockets = {next_socket_++, both_call ? next_socket_++ : kListeningSocket};
     conversation.closes = random_.one_of<std::array<bool, 2>>({{true, false}, {false, true}, {true, true}});
     conversation.spans_calm = random_.percent(50);
-    conversation.promised = world_.storm().gentle || world_.season() == Season::calm;
+    conversation.promised = world_.plan().gentle || world_.period() == Period::calm;
 
     std::array options{scenario_.draw_options(random_), scenario_.draw_options(random_)};
     if (conversation.opening == given) agree_near_wrap_around(conversation, options);
@@ -101,7 +101,7 @@ class ConnectionApps : public Apps {
       GivenParameters& ours = options[side].given;
       GivenParameters& theirs = options[1 - side].given;
       ours.what = Given::everything;
-      ours.local_id = theirs.remote_id = world_.machine(conversation.nodes[side]).ledger().free_id();
+      ours.local_id = theirs.remote_id = world_.machine(conversation.nodes[side]).records().free_id();
       // The top of the range, or its middle, where a signed comparison would turn over.
       const std::uint32_t edge = random_.percent(80) ? 0 : 0x8000'0000;
       ours.send_sequence = theirs.receive_sequence = edge - static_cast<std::uint32_t>(random_.scaled(20'000));
@@ -111,7 +111,7 @@ class ConnectionApps : public Apps {
   }
 
   void meet_requests(std::size_t node) {
-    std::deque<test::Session>& sessions = world_.machine(node).ledger().sessions;
+    std::deque<test::Session>& sessions = world_.machine(node).records().sessions;
     for (std::size_t& seen = sessions_seen_[node]; seen < sessions.size(); ++seen) {
       test::Session& session = sessions[seen];
       if (session.opening.local_socket != kListeningSocket) continue;
@@ -129,7 +129,7 @@ class ConnectionApps : public Apps {
   const Scenario& scenario_;
   std::uint16_t next_socket_;
   std::vector<std::size_t> sessions_seen_;  // For each node.
-  std::size_t storm_calls_;
+  std::size_t faulty_calls_;
   Instant next_call_;
   bool calm_has_come_ = false;
   std::deque<Conversation> conversations_;

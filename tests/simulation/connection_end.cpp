@@ -12,16 +12,16 @@ End::End(World& world, Conversation& conversation, std::size_t side, test::Sessi
       options_(options),
       outgoing_(world.protocol == Protocol::spx),
       warm_up_writes_(conversation.warm_up),
-      storm_writes_(conversation.warm_up != 0 ? 100 : random_.one_of({0, 3, 10, 40})),
+      faulty_writes_(conversation.warm_up != 0 ? 100 : random_.one_of({0, 3, 10, 40})),
       calm_writes_(conversation.spans_calm ? random_.between(1, 5) : 0),
       most_unfinished_(conversation.warm_up != 0 ? 64 : random_.one_of({1, 4, 64})),
-      writing_pause_(random_.percent(30) ? 0s : 4 * world.storm().length / static_cast<int>(storm_writes_ + 1)),
-      reading_pause_(random_.one_of<Duration>({0s, 0s, world.storm().length / 50, world.storm().length})),
+      writing_pause_(random_.percent(30) ? 0s : 4 * world.plan().length / static_cast<int>(faulty_writes_ + 1)),
+      reading_pause_(random_.one_of<Duration>({0s, 0s, world.plan().length / 50, world.plan().length})),
       extras_(world.protocol == Protocol::adsp ? random_.one_of({0, 10, 30}) : 0),
       hasty_(random_.percent(15)),
-      answer_at_(world.now() + random_.scaled(conversation.promised ? 300ms : world.storm().length)) {
-  if (world.season() == Season::storm && random_.percent(10)) {
-    quit_at_ = world.now() + random_.scaled(world.storm().length);
+      answer_at_(world.now() + random_.scaled(conversation.promised ? 300ms : world.plan().length)) {
+  if (world.period() == Period::faults && random_.percent(10)) {
+    quit_at_ = world.now() + random_.scaled(world.plan().length);
   }
   conversation.ends.push_back(this);
 }
@@ -129,14 +129,14 @@ void End::quit() {
 void End::close() {
   if (session_.closing || over()) return;
   world_.trace(machine_.node, "{:04x} closes", session_.opening.local_id);
-  closed_in_calm_ = world_.season() == Season::calm;
+  closed_in_calm_ = world_.period() == Period::calm;
   machine_.host->close(session_);
 }
 
 Instant End::read() {
   const auto must_grant = [&] { return options_.has(Option::manual_window) && session_.room == 0; };
   const auto has_work = [&] { return !over() && (session_.lent != 0 || session_.attention_lent || must_grant()); };
-  const bool slow = world_.season() == Season::storm && reading_pause_ != 0s;
+  const bool slow = world_.period() == Period::faults && reading_pause_ != 0s;
   if (!has_work()) return kNever;
   if (slow && world_.now() < read_at_) return read_at_;
 
@@ -148,15 +148,15 @@ Instant End::read() {
   return has_work() ? read_at_ : kNever;
 }
 
-// The count of the writes whose season has come, if there are any.
+// The count of the writes whose period has come, if there are any.
 std::size_t* End::writes_due() {
   if (warm_up_writes_ != 0) return &warm_up_writes_;
-  if (storm_writes_ != 0) return world_.season() != Season::warm_up ? &storm_writes_ : nullptr;
-  return calm_writes_ != 0 && world_.season() == Season::calm ? &calm_writes_ : nullptr;
+  if (faulty_writes_ != 0) return world_.period() != Period::warm_up ? &faulty_writes_ : nullptr;
+  return calm_writes_ != 0 && world_.period() == Period::calm ? &calm_writes_ : nullptr;
 }
 
 Instant End::write() {
-  const bool paced = world_.season() == Season::storm;
+  const bool paced = world_.period() == Period::faults;
   const auto may_write = [&] {
     return !over() && !session_.closing && unfinished_.size() < most_unfinished_ && writes_due() != nullptr;
   };

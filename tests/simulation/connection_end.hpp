@@ -19,7 +19,7 @@ struct Conversation {
   std::array<std::uint16_t, 2> sockets{};
   std::array<bool, 2> closes{};  // Once both sides have sent everything.
   bool spans_calm = false;       // Some of it is kept back until the calm.
-  std::size_t warm_up = 0;       // Packets each way before the storm.
+  std::size_t warm_up = 0;       // Packets each way before the faults.
   bool promised = false;         // The network gives it no excuse to fail.
   bool abandoned = false;        // An app gave it one.
   std::vector<End*> ends;
@@ -43,7 +43,7 @@ class End {
  private:
   [[nodiscard]] bool paired() const { return peer_ != nullptr && peer_->peer_ == this; }
   [[nodiscard]] bool promised() const { return conversation_.promised && !conversation_.abandoned; }
-  [[nodiscard]] bool all_written() const { return warm_up_writes_ + storm_writes_ + calm_writes_ == 0; }
+  [[nodiscard]] bool all_written() const { return warm_up_writes_ + faulty_writes_ + calm_writes_ == 0; }
   [[nodiscard]] bool all_done() const { return all_written() && unfinished_.empty(); }
   void find_peer();
   void answer();
@@ -67,7 +67,7 @@ class End {
   std::unordered_map<const test::Send*, std::size_t> unfinished_;  // With their numbers in `outgoing_`.
 
   std::size_t warm_up_writes_;
-  std::size_t storm_writes_;
+  std::size_t faulty_writes_;
   std::size_t calm_writes_;
   std::size_t most_unfinished_;
   Duration writing_pause_;

@@ -22,6 +22,8 @@ int usage() {
   fmt::print(stderr,
              "usage: scripts/simulate [SEEDS] [SCENARIO...]    default: {} seeds of every scenario\n"
              "       scripts/simulate --replay SCENARIO SEED   one seed, with a trace\n"
+             "       scripts/simulate --replay-general SCENARIO SEED   the same, without header prediction\n"
+             "       scripts/simulate --compare [SEEDS] [SCENARIO...]  with header prediction and without\n"
              "       scripts/simulate --goodput [all]          the goodput to each foreign peer\n"
              "scenarios:",
              kUsualSeeds);
@@ -30,21 +32,22 @@ int usage() {
   return 2;
 }
 
-int replay(std::string_view name, std::string_view seed_text) {
+int replay(std::string_view name, std::string_view seed_text, bool predicts) {
   const Scenario* scenario = find_scenario(name);
   const auto seed = parse_count(seed_text);
   if (scenario == nullptr || !seed) return usage();
   Tally tally;
-  const auto outcome = simulate(*scenario, *seed, tally, {.trace = true});
+  const auto outcome = simulate(*scenario, *seed, tally, {.trace = true, .predicts = predicts});
   fmt::print("{}\n", outcome ? "passed" : outcome.error());
   return outcome ? 0 : 1;
 }
 
-bool all_pass(const Scenario& scenario, std::uint64_t seeds) {
+bool all_pass(const Scenario& scenario, std::uint64_t seeds, bool compares) {
   Tally tally;
   std::uint64_t failures = 0;
   for (std::uint64_t seed = 0; seed < seeds; ++seed) {
-    const auto outcome = simulate(scenario, seed, tally);
+    const auto count = [&](std::uint64_t predicted) { tally["predicted"] += predicted; };
+    const auto outcome = compares ? compare_paths(scenario, seed).map(count) : simulate(scenario, seed, tally);
     if (!outcome && ++failures <= kMostFailuresShown) fmt::print("{}\n", outcome.error());
   }
   fmt::print("{}: {} of {} seeds passed\n", scenario.name, seeds - failures, seeds);
@@ -53,7 +56,9 @@ bool all_pass(const Scenario& scenario, std::uint64_t seeds) {
 }
 
 int run_command(std::vector<std::string_view> arguments) {
-  if (arguments.size() == 3 && arguments[0] == "--replay") return replay(arguments[1], arguments[2]);
+  if (arguments.size() == 3 && arguments[0] == "--replay") return replay(arguments[1], arguments[2], true);
+  if (arguments.size() == 3 && arguments[0] == "--replay-general") return replay(arguments[1], arguments[2], false);
+  const bool compares = std::erase(arguments, "--compare") != 0;
   if (!arguments.empty() && arguments[0] == "--goodput") return print_goodput_table(arguments.size() > 1) ? 0 : 1;
   std::uint64_t seeds = kUsualSeeds;
   if (const auto given = parse_count(arguments.empty() ? "" : arguments[0])) {
@@ -65,7 +70,7 @@ int run_command(std::vector<std::string_view> arguments) {
   bool passed = true;
   for (const Scenario& scenario : scenarios()) {
     if (!arguments.empty() && std::ranges::count(arguments, scenario.name) == 0) continue;
-    passed = all_pass(scenario, seeds) && passed;
+    passed = all_pass(scenario, seeds, compares) && passed;
   }
   return passed ? 0 : 1;
 }

@@ -15,7 +15,7 @@ simulation_dep = declare_dependency(
       'port_apps.cpp',
       'simulation.cpp',
       'stream_check.cpp',
-      'weather.cpp',
+      'fault_plan.cpp',
       'world.cpp',
     ),
     dependencies: any_host_dep,

@@ -4,7 +4,7 @@ namespace triplane::simulation {
 namespace {
 
 constexpr std::uint16_t kRoomyPort = 0x100;
-constexpr std::uint16_t kTightPort = 0x101;  // It fills up during the storm.
+constexpr std::uint16_t kTightPort = 0x101;  // It fills up during the faults.
 constexpr std::uint16_t kMissingPort = 0x102;
 constexpr std::size_t kNumberSize = 4;  // A message starts with its own number.
 constexpr std::size_t kPacketPayload = 1450;
@@ -28,24 +28,24 @@ class PortApps : public Apps {
       : world_(world),
         random_(world.random),
         warm_up_(world.wraps ? 2 * draw_warm_up(random_) : 0),
-        storm_sends_(world.wraps ? 300 : random_.one_of({5, 30, 100})),
-        pause_(random_.percent(20) ? 0s : 6 * world.storm().length / static_cast<int>(storm_sends_)) {
+        faulty_sends_(world.wraps ? 300 : random_.one_of({5, 30, 100})),
+        pause_(random_.percent(20) ? 0s : 6 * world.plan().length / static_cast<int>(faulty_sends_)) {
     world.tally["wraps"] += world.wraps ? 1 : 0;
   }
 
   void booted(Machine& machine) override {
-    machine.ledger().ports[kRoomyPort].room = std::numeric_limits<std::uint32_t>::max();
-    machine.ledger().ports[kTightPort].room = 1;
+    machine.records().ports[kRoomyPort].room = std::numeric_limits<std::uint32_t>::max();
+    machine.records().ports[kTightPort].room = 1;
     std::erase_if(unfinished_, [&](const auto& entry) { return !messages_[entry.second].sender->running; });
   }
 
   void observe() override {
     for (std::size_t node = 0; node < world_.nodes(); ++node) {
       const Machine& machine = world_.machine(node);
-      for (auto& [number, port] : machine.ledger().ports) {
+      for (auto& [number, port] : machine.records().ports) {
         for (const test::PortMessage& message : std::exchange(port.messages, {})) arrived(machine, number, message);
       }
-      for (const test::Send* send : std::exchange(machine.ledger().completions, {})) {
+      for (const test::Send* send : std::exchange(machine.records().completions, {})) {
         completed(unfinished_.extract(send).mapped());
       }
     }
@@ -53,17 +53,17 @@ class PortApps : public Apps {
 
   Instant act() override {
     for (; warm_up_ != 0 && unfinished_.size() < 64; --warm_up_) send(warm_up_ % 2, 1 - warm_up_ % 2, kRoomyPort, 0);
-    if (world_.season() == Season::calm) {
+    if (world_.period() == Period::calm) {
       for (; calm_sends_ != 0; --calm_sends_) send_any();
     }
-    if (world_.season() != Season::storm) return kNever;
-    while (storm_sends_ != 0 && next_send_ <= world_.now()) {
-      --storm_sends_;
+    if (world_.period() != Period::faults) return kNever;
+    while (faulty_sends_ != 0 && next_send_ <= world_.now()) {
+      --faulty_sends_;
       send_any();
       if (random_.percent(10)) cancel_one();
       if (random_.percent(30)) next_send_ = world_.now() + random_.up_to(pause_);
     }
-    return storm_sends_ == 0 ? kNever : next_send_;
+    return faulty_sends_ == 0 ? kNever : next_send_;
   }
 
   [[nodiscard]] bool warmed_up() const override { return warm_up_ == 0 && unfinished_.empty(); }
@@ -78,7 +78,7 @@ class PortApps : public Apps {
     const std::size_t whole_packets = random_.between(1, 3) * kPacketPayload - kNumberSize;
     const std::size_t size =
         random_.one_of({random_.scaled(most), random_.below(most), most, whole_packets, whole_packets + 1});
-    if (random_.percent(20)) world_.machine(to).ledger().ports[kTightPort].room = random_.between<std::uint32_t>(0, 3);
+    if (random_.percent(20)) world_.machine(to).records().ports[kTightPort].room = random_.between<std::uint32_t>(0, 3);
     send(from, to, random_.one_of({kRoomyPort, kRoomyPort, kRoomyPort, kTightPort, kTightPort, kMissingPort}), size);
   }
 
@@ -90,7 +90,7 @@ class PortApps : public Apps {
         .addressee = &world_.machine(to),
         .to_port = port,
         .body = random_.bytes(size),
-        .promised = world_.storm().gentle || world_.season() == Season::calm,
+        .promised = world_.plan().gentle || world_.period() == Period::calm,
     });
     test::Buffer payload(kNumberSize);
     store32(payload.data(), number);
@@ -155,7 +155,7 @@ class PortApps : public Apps {
   }
 
   [[nodiscard]] bool short_of_memory(const PortSend& message) const {
-    return std::ranges::any_of(world_.storm().outages, [&](const Outage& outage) {
+    return std::ranges::any_of(world_.plan().outages, [&](const Outage& outage) {
       return outage.kind == Outage::Kind::few_held && outage.node == message.addressee->node;
     });
   }
@@ -163,7 +163,7 @@ class PortApps : public Apps {
   World& world_;
   Random& random_;
   std::size_t warm_up_;
-  std::size_t storm_sends_;
+  std::size_t faulty_sends_;
   std::size_t calm_sends_ = 8;
   Duration pause_;
   Instant next_send_;

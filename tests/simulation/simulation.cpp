@@ -55,4 +55,17 @@ tl::expected<void, std::string> simulate(const Scenario& scenario, std::uint64_t
   return {};
 }
 
+tl::expected<std::uint64_t, std::string> compare_paths(const Scenario& scenario, std::uint64_t seed) {
+  Tally with;
+  Tally without;
+  if (const auto outcome = simulate(scenario, seed, with); !outcome) return tl::unexpected(outcome.error());
+  std::ignore = simulate(scenario, seed, without, {.predicts = false});
+  const std::uint64_t predicted = std::exchange(with["predicted"], 0);
+  if (with == without) return predicted;
+  return tl::unexpected(
+      fmt::format("{0} seed {1}: header prediction changed the run\n"
+                  "  compare: scripts/simulate --replay {0} {1}, and --replay-general",
+                  scenario.name, seed));
+}
+
 }  // namespace triplane::simulation

@@ -57,6 +57,18 @@ TEST_P(Simulation, ASeedAlwaysRunsTheSameWay) {
   EXPECT_FALSE(frames_of(1) == frames_of(2));
 }
 
+TEST(HeaderPrediction, ChangesNoFrameAndNoEvent) {
+  for (const Scenario& scenario : scenarios()) {
+    std::uint64_t predicted = 0;
+    for (std::uint64_t seed = 1; seed < kSeeds / 2; ++seed) {
+      const auto outcome = compare_paths(scenario, seed);
+      ASSERT_TRUE(outcome) << outcome.error();
+      predicted += *outcome;
+    }
+    EXPECT_GT(predicted, 0U) << scenario.name;
+  }
+}
+
 // Half of the seeds have no checksums, and those of IPX and VINES are blind to this in any case.
 TEST_P(Simulation, CatchesALinkThatSwapsPayloadBytes) {
   const auto swap = [frames = 0](test::Buffer& frame) mutable {
@@ -73,7 +85,7 @@ TEST_P(Simulation, CatchesALinkThatNeverHealsAndSaysHowToReplay) {
 }
 
 TEST_P(Simulation, CatchesDataThatIsAcknowledgedAndThenLost) {
-  const auto lose = [](test::HostLedger& host) {
+  const auto lose = [](test::RecordingHost& host) {
     for (test::Session& session : host.sessions) session.deliveries.clear();
     for (auto& [number, port] : host.ports) port.messages.clear();
   };
@@ -81,7 +93,7 @@ TEST_P(Simulation, CatchesDataThatIsAcknowledgedAndThenLost) {
 }
 
 TEST_P(Simulation, CatchesDataThatArrivesTwice) {
-  const auto repeat = [](test::HostLedger& host) {
+  const auto repeat = [](test::RecordingHost& host) {
     for (test::Session& session : host.sessions) {
       if (session.deliveries.size() == 1) session.deliveries.push_back(session.deliveries[0]);
     }
@@ -94,7 +106,7 @@ TEST_P(Simulation, CatchesDataThatArrivesTwice) {
 }
 
 TEST_P(Simulation, CatchesALeak) {
-  const auto leak = [](test::HostLedger& host) {
+  const auto leak = [](test::RecordingHost& host) {
     if (host.sessions.empty() && host.held() == 0) host.hold();
   };
   EXPECT_THAT(first_failure({.tamper_with_host = leak}), HasSubstr("a Held is left over"));

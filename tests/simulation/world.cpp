@@ -25,8 +25,8 @@ World::World(Protocol transport, std::uint64_t seed, const Settings& settings)
       settings_(settings),
       running_(random.between(2, 3)),
       arrivals_(running_.size()) {
-  storm_ = draw_storm(random, nodes());
-  framing_ = draw_framing(random, facts(protocol).network, storm_.checksums);
+  plan_ = draw_faults(random, nodes());
+  framing_ = draw_framing(random, facts(protocol).network, plan_.checksums);
   in_bursts_ = random.percent(70);
 }
 
@@ -54,7 +54,7 @@ void World::run(Apps& apps) {
   for (Instant next = now_; next != kNever; next = next_event()) {
     now_ = next;
     step();
-    require(season_ == Season::storm || now_ - last_progress_ < kLongestStall, "no progress on a healed link");
+    require(period_ == Period::faults || now_ - last_progress_ < kLongestStall, "no progress on a healed link");
     require(frames_since_progress_ < kMostFramesWithoutProgress, "the nodes flood the link and make no progress");
   }
   require(apps.finished(), "no progress: apps wait, and no timer is set");
@@ -63,11 +63,12 @@ void World::run(Apps& apps) {
 
 void World::boot(std::size_t node, std::uint16_t first_id) {
   Station station = test::numbered_station(facts(protocol).network, node);
-  station.checksum = storm_.checksums;
+  station.checksum = plan_.checksums;
   Machine& fresh = machines_.emplace_back(Machine{node, test::make_host(protocol, station)});
+  fresh.records().predicts = settings_.predicts;
   fresh.host->advance_to(now_);
-  fresh.ledger().next_id = first_id;
-  fresh.ledger().default_route.reset();
+  fresh.records().next_id = first_id;
+  fresh.records().default_route.reset();
   set_routes(fresh, true);
   running_[node] = &fresh;
   apps_->booted(fresh);
@@ -79,34 +80,35 @@ void World::set_routes(Machine& machine, bool reachable) const {
     const Station other = test::numbered_station(network, node);
     Route route = test::route_to(network, other);
     route.framing = framing_;
-    machine.ledger().routes[other.address] = reachable ? std::optional(route) : std::nullopt;
+    machine.records().routes[other.address] = reachable ? std::optional(route) : std::nullopt;
   }
 }
 
-void World::begin_storm() {
-  enter(Season::storm);
-  trace(0, "{} storm of {} ms: loss {}%, duplication {}%, reordering {}%, corruption {}%, delay {} us, lateness {} us",
-        storm_.gentle ? "gentle" : "harsh", storm_.length / 1ms, storm_.loss, storm_.duplication, storm_.reordering,
-        storm_.corruption, storm_.delay.count(), storm_.lateness.count());
-  for (const Outage& outage : storm_.outages) {
+void World::begin_faults() {
+  enter(Period::faults);
+  trace(0,
+        "{} faults for {} ms: loss {}%, duplication {}%, reordering {}%, corruption {}%, delay {} us, lateness {} us",
+        plan_.gentle ? "gentle" : "harsh", plan_.length / 1ms, plan_.loss, plan_.duplication, plan_.reordering,
+        plan_.corruption, plan_.delay.count(), plan_.lateness.count());
+  for (const Outage& outage : plan_.outages) {
     agenda_.emplace(now_ + outage.start, [&] { set_outage(outage, true); });
     agenda_.emplace(now_ + outage.start + outage.length, [&] { set_outage(outage, false); });
   }
-  agenda_.emplace(now_ + storm_.length, [this] { enter(Season::recovery); });
-  agenda_.emplace(now_ + storm_.length + kRecovery, [this] { enter(Season::calm); });
+  agenda_.emplace(now_ + plan_.length, [this] { enter(Period::recovery); });
+  agenda_.emplace(now_ + plan_.length + kRecovery, [this] { enter(Period::calm); });
 }
 
-void World::enter(Season season) {
-  season_ = season;
+void World::enter(Period period) {
+  period_ = period;
   last_progress_ = now_;
-  trace(0, "---- {}", std::array{"warm-up", "storm", "recovery", "calm"}[static_cast<std::size_t>(season)]);
+  trace(0, "---- {}", std::array{"warm-up", "faults", "recovery", "calm"}[static_cast<std::size_t>(period)]);
 }
 
 void World::set_outage(const Outage& outage, bool on) {
   trace(outage.node, "{} {}", name_of(outage.kind), on ? "begins" : "ends");
   if (on) ++tally[name_of(outage.kind)];
   Machine& victim = machine(outage.node);
-  test::HostLedger& host = victim.ledger();
+  test::RecordingHost& host = victim.records();
   switch (outage.kind) {
     case Outage::Kind::few_frames:
       host.frames_left = on ? random.below(4) : test::kUnlimited;
@@ -150,7 +152,7 @@ void World::step() {
     observe();
   }
   for (std::size_t node = 0; node < nodes(); ++node) receive_arrivals(node);
-  if (season_ == Season::warm_up && apps_->warmed_up()) begin_storm();
+  if (period_ == Period::warm_up && apps_->warmed_up()) begin_faults();
   apps_due_ = std::max(apps_->act(), now_ + 1us);
   observe();
 }
@@ -180,37 +182,37 @@ void World::receive_arrivals(std::size_t node) {
 
 void World::observe() {
   for (Machine* machine : running_) {
-    if (settings_.tamper_with_host) settings_.tamper_with_host(machine->ledger());
-    for (test::TimedFrame& frame : machine->ledger().take_sent()) launch(*machine, std::move(frame.bytes));
+    if (settings_.tamper_with_host) settings_.tamper_with_host(machine->records());
+    for (test::TimedFrame& frame : machine->records().take_sent()) launch(*machine, std::move(frame.bytes));
   }
   apps_->observe();
 }
 
 void World::launch(const Machine& from, test::Buffer frame) {
-  static const Weather clear;
-  const Weather& weather = season_ == Season::storm ? storm_ : clear;
-  const std::size_t to = load48(frame.data()) - machine(0).ledger().us.mac.value;
+  static const FaultPlan clear;
+  const FaultPlan& faults = period_ == Period::faults ? plan_ : clear;
+  const std::size_t to = load48(frame.data()) - machine(0).records().us.mac.value;
   require(to < nodes(), "a frame went to a MAC address that nobody has");
   ++frames_since_progress_;
 
-  const bool lost = from.mute || random.percent(weather.loss);
+  const bool lost = from.mute || random.percent(faults.loss);
   if (settings_.trace) {
     trace(from.node, "sends    {} ({} bytes){}", test::to_hex(Bytes(frame).first(kMinFrame)), frame.size(),
           lost ? ", lost" : "");
   }
   if (lost) return;
   if (settings_.tamper_with_frame) settings_.tamper_with_frame(frame);
-  const Instant on_time = now_ + weather.delay;
-  while (random.percent(weather.duplication)) arrivals_[to].emplace(on_time + random.up_to(weather.lateness), frame);
-  if (random.percent(weather.corruption)) corrupt(frame, random);
-  const bool late = random.percent(weather.reordering);
-  arrivals_[to].emplace(late ? on_time + random.up_to(weather.lateness) : on_time, std::move(frame));
+  const Instant on_time = now_ + faults.delay;
+  while (random.percent(faults.duplication)) arrivals_[to].emplace(on_time + random.up_to(faults.lateness), frame);
+  if (random.percent(faults.corruption)) corrupt(frame, random);
+  const bool late = random.percent(faults.reordering);
+  arrivals_[to].emplace(late ? on_time + random.up_to(faults.lateness) : on_time, std::move(frame));
 }
 
 Instant World::next_event() const {
   Instant next = agenda_.empty() ? apps_due_ : std::min(apps_due_, agenda_.begin()->first);
   for (std::size_t node = 0; node < nodes(); ++node) {
-    next = std::min(next, machine(node).ledger().next_timer());
+    next = std::min(next, machine(node).records().next_timer());
     if (!arrivals_[node].empty()) next = std::min(next, arrivals_[node].begin()->first);
   }
   return next;
@@ -219,11 +221,10 @@ Instant World::next_event() const {
 // No timer is set, or the run would go on. A session's ID is free once the session is.
 void World::check_all_is_free() {
   for (const Machine* machine : running_) {
-    const test::HostLedger& host = machine->ledger();
+    const test::RecordingHost& host = machine->records();
     require(host.live_sessions() == 0, "a session is left over");
     require(host.held() == 0, "a Held is left over");
-    tally["retransmissions"] += host.counters[Counter::retransmissions];
-    tally["bad checksums"] += host.counters[Drop::bad_checksum];
+    tally_host(host, tally);
   }
 }
 

@@ -6,18 +6,18 @@
 #include <functional>
 #include <map>
 
+#include "tests/simulation/fault_plan.hpp"
 #include "tests/simulation/simulation.hpp"
-#include "tests/simulation/weather.hpp"
 #include "tests/support/any_host.hpp"
 
 namespace triplane::simulation {
 
 using test::require;
 
-enum class Season : std::uint8_t {
+enum class Period : std::uint8_t {
   warm_up,  // A clean link, for as long as the apps want to run their sequence numbers up.
-  storm,
-  recovery,  // The link has healed, but a time-out that the storm earned may still strike.
+  faults,
+  recovery,  // The link has healed, but a time-out that the faults earned may still strike.
   calm,      // Nothing may fail.
 };
 
@@ -29,7 +29,7 @@ struct Machine {
   bool deaf = false;
   bool mute = false;
 
-  [[nodiscard]] test::HostLedger& ledger() const { return host->ledger(); }
+  [[nodiscard]] test::RecordingHost& records() const { return host->records(); }
 };
 
 // The model apps on all nodes, and their checks.
@@ -50,12 +50,12 @@ class World {
  public:
   World(Protocol transport, std::uint64_t seed, const Settings& settings);
 
-  // Runs through the seasons until the apps have finished and all is quiet, then checks that nothing is left.
+  // Runs through the periods until the apps have finished and all is quiet, then checks that nothing is left.
   void run(Apps& apps);
 
   [[nodiscard]] Instant now() const { return now_; }
-  [[nodiscard]] Season season() const { return season_; }
-  [[nodiscard]] const Weather& storm() const { return storm_; }
+  [[nodiscard]] Period period() const { return period_; }
+  [[nodiscard]] const FaultPlan& plan() const { return plan_; }
   [[nodiscard]] std::size_t nodes() const { return running_.size(); }
   [[nodiscard]] Machine& machine(std::size_t node) const { return *running_[node]; }
   [[nodiscard]] Address address(std::size_t node, std::uint16_t socket) const;
@@ -69,7 +69,7 @@ class World {
   }
 
   const Protocol protocol;
-  const bool wraps;  // The apps are to bring 16-bit sequence numbers close to their end before the storm.
+  const bool wraps;  // The apps are to bring 16-bit sequence numbers close to their end before the faults.
   Random random;
   Tally tally;
 
@@ -77,8 +77,8 @@ class World {
   void print(std::size_t node, std::string_view line) const;
   void boot(std::size_t node, std::uint16_t first_id);
   void set_routes(Machine& machine, bool reachable) const;
-  void begin_storm();
-  void enter(Season season);
+  void begin_faults();
+  void enter(Period period);
   void set_outage(const Outage& outage, bool on);
   void step();
   void receive_arrivals(std::size_t node);
@@ -89,10 +89,10 @@ class World {
 
   const Settings& settings_;
   Apps* apps_ = nullptr;
-  Weather storm_;
+  FaultPlan plan_;
   Framing framing_;
   bool in_bursts_;
-  Season season_ = Season::warm_up;
+  Period period_ = Period::warm_up;
   Instant now_ = test::kStart;
   Instant last_progress_ = now_;
   Instant apps_due_ = now_;

@@ -20,7 +20,7 @@ class PortHost : public AnyHost {
  public:
   explicit PortHost(const Station& station) : host_(station) {}
 
-  HostLedger& ledger() override { return host_; }
+  RecordingHost& records() override { return host_; }
   [[nodiscard]] SessionInfo info(const Session& session) const override { return host_.info(session); }
   void receive(Bytes frame) override { host_.receive(frame); }
   void burst(const std::function<void()>& events) override { host_.burst(std::cref(events)); }

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "tests/support/host_ledger.hpp"
+#include "tests/support/recording_host.hpp"
 
 namespace triplane::test {
 
@@ -12,7 +12,7 @@ class AnyHost {
  public:
   virtual ~AnyHost() = default;
 
-  virtual HostLedger& ledger() = 0;
+  virtual RecordingHost& records() = 0;
   [[nodiscard]] virtual SessionInfo info(const Session& session) const = 0;
   virtual void receive(Bytes frame) = 0;
   virtual void burst(const std::function<void()>& events) = 0;

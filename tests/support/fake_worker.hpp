@@ -4,19 +4,20 @@
 #include <algorithm>
 #include <new>
 
-#include "tests/support/host_ledger.hpp"
+#include "protocols/common/prediction/prediction.hpp"
+#include "tests/support/recording_host.hpp"
 
 namespace triplane::test {
 
 // The EngineHost that an engine sees under test.
 template <class E>
-class CheckedHost : public HostLedger {
+class CheckedHost : public RecordingHost {
  public:
   using State = typename E::State;
   static_assert(sizeof(State) <= sizeof(Session::Storage));
   static_assert(alignof(State) <= alignof(Session::Storage));
 
-  explicit CheckedHost(const Station& station) : HostLedger(E::kProtocol, E::kKeying, station) {}
+  explicit CheckedHost(const Station& station) : RecordingHost(E::kProtocol, E::kKeying, station) {}
 
   OrDrop<Admitted<State>> admit(const PeerKey& key, const Address& remote, std::uint16_t socket) {
     const auto session = admit_session(key, remote, socket);
@@ -43,6 +44,7 @@ class FakeWorker : public CheckedHost<E> {
   using CheckedHost<E>::CheckedHost;
 
   void receive(Bytes frame) {
+    if (this->predicts && receive_predicted(frame)) return settle();
     // A copy of the exact size, so that ASan catches a read past its end or after the call.
     const Buffer copy = copy_of(frame);
     const auto link = parse_link(copy);
@@ -94,7 +96,7 @@ class FakeWorker : public CheckedHost<E> {
   // Finds every session its route again, as a worker does when the node says that routes have changed.
   void routes_changed() {
     for (Session& session : this->sessions) {
-      if (!session.alive() || this->info(session).phase == Phase::closed) continue;
+      if (!session.alive() || this->info(session).phase == SessionPhase::closed) continue;
       this->resolve(this->state_of(session), this->info(session).remote.node_address(), false);
     }
     settle();
@@ -164,6 +166,58 @@ class FakeWorker : public CheckedHost<E> {
     }
   };
 
+  template <class Call>
+  static bool if_routine(const typename E::State& state, Call call) {
+    if (!Prediction<E>::is_routine(state)) return false;
+    const bool done = call();
+    require(Prediction<E>::is_routine(state), "the predicted path left a session in a state that is not routine");
+    return done;
+  }
+
+  bool receive_predicted(Bytes frame) {
+    bool taken = false;
+    if constexpr (IsPredicted<E>) {
+      Buffer room = copy_of(frame);
+      room.resize(std::max(room.size(), kPredictionReach), 0xa5);
+      std::array<Station, kNetworks.size()> stations;
+      stations.fill(this->us);
+      Recogniser<E> recogniser;
+      recogniser.expect(this->us.mac, 0, stations);
+      std::ignore = recogniser.recognise(room.data(), [&](E, const std::uint8_t* packet) {
+        Session* session = likely_session(packet);
+        if (session == nullptr) return;
+        run(*session, [&](auto& host, auto& state) {
+          taken = if_routine(state,
+                             [&] { return Prediction<E>::receive(host, state, packet, room.data() + frame.size()); });
+        });
+      });
+    }
+    this->predicted += taken ? 1 : 0;
+    return taken;
+  }
+
+  // Where there is no such session, a worker may try any other.
+  Session* likely_session(const std::uint8_t* packet) {
+    Session* session = nullptr;
+    if constexpr (E::kKeying == Keying::socket_pair) {
+      session = this->find_by_key(Prediction<E>::peer_key(Prediction<E>::session_bits(packet), this->us));
+    } else {
+      session = this->find_by_id(Prediction<E>::session_bits(packet), 0);
+    }
+    if (session == nullptr && !this->sessions.empty() && this->sessions.back().alive()) return &this->sessions.back();
+    return session;
+  }
+
+  void flush_session(CheckedHost<E>& host, typename E::State& state) const {
+    if constexpr (IsPredicted<E>) {
+      if (this->predicts && if_routine(state, [&] {
+            return Prediction<E>::acknowledge(host, state) || Prediction<E>::flush(host, state);
+          }))
+        return;
+    }
+    flush(host, state);
+  }
+
   template <class Packet>
   Session* owner_of(const Packet& packet) {
     const auto if_owner = [&](Session* session) {
@@ -207,7 +261,8 @@ class FakeWorker : public CheckedHost<E> {
 
   void flush_deferred() {
     for (Session* session : std::exchange(this->deferred_, {})) {
-      if (std::exchange(session->deferred, false)) run(*session, [](auto& host, auto& state) { flush(host, state); });
+      if (std::exchange(session->deferred, false))
+        run(*session, [this](auto& host, auto& state) { flush_session(host, state); });
     }
   }
 
@@ -219,8 +274,10 @@ class FakeWorker : public CheckedHost<E> {
   }
 
   void give_back(Session& session, std::uint32_t count) {
+    const bool was_short = session.lent >= session.room;
     session.lent -= count;
-    if (!session.options.has(Option::manual_window)) add_room(session, count);
+    if (session.options.has(Option::manual_window)) return;
+    was_short ? add_room(session, count) : void(session.room += count);
   }
 
   void add_room(Session& session, std::uint32_t more) {

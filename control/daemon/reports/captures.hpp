@@ -1,4 +1,4 @@
-// The daemon's side of `triplane capture`: a tap on each worker for as long as anybody captures.
+// The daemon's side of `triplane capture`: a hook on each worker for as long as anybody captures.
 #pragma once
 
 #include <list>
@@ -29,22 +29,22 @@ class Captures {
   void stop(const capture::Rings& rings);
 
  private:
-  struct Outlet {
+  struct CaptureSink {
     const capture::Rings* rings;
     capture::Filter filter;
     capture::Writer writer;
   };
 
   // Only its worker touches it.
-  struct alignas(kSharingDistance) WorkerTap final : CaptureHook {
+  struct alignas(kSharingDistance) WorkerHook final : CaptureHook {
     void see(std::span<rte_mbuf* const> frames, Direction direction) override;
 
-    std::vector<Outlet> outlets;
+    std::vector<CaptureSink> sinks;
   };
 
   Dataplane& dataplane_;
   std::list<capture::Rings> rings_;
-  std::vector<WorkerTap> taps_;
+  std::vector<WorkerHook> hooks_;
 };
 
 }  // namespace triplane::reports

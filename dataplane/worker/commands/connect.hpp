@@ -17,7 +17,7 @@ template <class E>
 // Sets the parts of a session that come with a connect or an accept.
 inline void assign_to_app(Session& session, const Command& command, const CommandTail& tail, const Options& options) {
   session.tag = Tag{command.value};
-  session.stage = Stage::opening;
+  session.app_phase = AppPhase::opening;
   if (options.has(Option::manual_window)) session.grant = std::min<std::uint16_t>(tail.code, 0xfffe);
   session.app->show_resets(session);
 }

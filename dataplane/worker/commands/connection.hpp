@@ -21,20 +21,20 @@ template <class E>
 void control_connection(Host<E>& host, Session& session, const Command& command, const CommandTail& tail,
                         const Options& options) {
   auto& state = host.state_of(session);
-  const Stage stage = session.stage;
+  const AppPhase app_phase = session.app_phase;
   switch (command.op) {
     case Op::accept:
     case Op::refuse:
     case Op::hand_over:
-      if (stage == Stage::requested) answer_request(host, session, command, tail, options);
+      if (app_phase == AppPhase::requested) answer_request(host, session, command, tail, options);
       return;
     case Op::configure:
-      if (stage != Stage::open) return;
+      if (app_phase != AppPhase::open) return;
       RxBuffers::set_wanted(session, options.receive_window);
       return configure(host, state, options);
     case Op::close:
-      if (stage != Stage::opening && stage != Stage::open) return;
-      session.stage = Stage::closing;
+      if (app_phase != AppPhase::opening && app_phase != AppPhase::open) return;
+      session.app_phase = AppPhase::closing;
       return close(host, state);
     case Op::abort:
       return abort(host, state, Abort::by_app);
@@ -46,7 +46,7 @@ void control_connection(Host<E>& host, Session& session, const Command& command,
       return on_room(host, state);
     case Op::forward_reset:
       if constexpr (requires { forward_reset(host, state); }) {
-        if (stage == Stage::open) forward_reset(host, state);
+        if (app_phase == AppPhase::open) forward_reset(host, state);
       }
       return;
     default:

@@ -19,10 +19,11 @@ template <class E>
   }
   Session* session = named_session(host, app, command.target, command.generation);
   Status status = check_message(E::kProtocol, command.size, command.type, attention_code.has_value(), chunk->code);
-  if (session == nullptr || session->stage != Stage::open) status = Status::bad_handle;
+  if (session == nullptr || session->app_phase != AppPhase::open) status = Status::bad_handle;
   if (status != Status::ok) [[unlikely]]
     return host.context.finish_send(*chunk, status);
-  send(host, host.state_of(*session), *chunk);
+  send(host, attention_code ? host.state_of(*session) : static_cast<typename Host<E>::Entry*>(session)->state(),
+       *chunk);
 }
 
 // Opens the session through which ports send to a node.
@@ -64,7 +65,7 @@ void send_from_port(Host<E>& host, AppWorker& app, const Command& command, const
   chunk->checksum = port.options.has(Option::checksum);
   chunk->retries = static_cast<std::uint8_t>(port.options.retries);
   chunk->message_length = port.options.has(Option::message_length);
-  send(host, host.state_of(*session), *chunk);
+  send(host, static_cast<typename Host<E>::Entry*>(session)->state(), *chunk);
 }
 
 // Returns a guess at the session through which a port will send, to spare `execute` the look-up.

@@ -31,7 +31,11 @@ class HostCore {
         held(kMaxHeld) {}
 
   [[nodiscard]] static Session& session_of(State& state) { return static_cast<Entry&>(state); }
-  [[nodiscard]] static State& state_of(Session& session) { return static_cast<Entry&>(session); }
+  // For the general path, which may change anything.
+  [[nodiscard]] static State& state_of(Session& session) {
+    session.routine = false;
+    return static_cast<Entry&>(session);
+  }
 
   [[nodiscard]] Instant now() const { return context.now; }
   [[nodiscard]] const Station& station() const { return context.station(kNetwork); }

@@ -40,7 +40,7 @@ class HostLifecycle : public HostScheduling<E> {
       return indexed ? Drop::app_full : Drop::table_full;
     }
     if (listener != nullptr) {
-      session.stage = Stage::requested;
+      session.app_phase = AppPhase::requested;
       ++session.app->requests;
       post_with_place(session, {.kind = EventKind::request, .tag = listener->tag}, remote);
     }
@@ -50,8 +50,8 @@ class HostLifecycle : public HostScheduling<E> {
   [[gnu::noinline]] void opened(State& state) {
     Session& session = session_of(state);
     count(Counter::connections_opened);
-    if (session.app == nullptr || session.stage != Stage::opening) return;
-    session.stage = Stage::open;
+    if (session.app == nullptr || session.app_phase != AppPhase::opening) return;
+    session.app_phase = AppPhase::open;
     const SessionInfo info = describe(std::as_const(state));
     session.app->events.post({.kind = EventKind::connected, .tag = session.tag, .size = info.max_payload}, info.remote);
   }
@@ -61,7 +61,7 @@ class HostLifecycle : public HostScheduling<E> {
     if (session.app == nullptr) return;
     const bool orderly = status == Status::ok || status == Status::peer_closed;
     count(orderly ? Counter::connections_closed : Counter::connections_failed);
-    if (session.stage == Stage::requested) {
+    if (session.app_phase == AppPhase::requested) {
       post_with_place(session, {.kind = EventKind::withdrawn, .status = status}, {.protocol = E::kProtocol});
     } else {
       session.app->events.post({.kind = EventKind::closed, .status = status, .tag = session.tag});
@@ -76,7 +76,7 @@ class HostLifecycle : public HostScheduling<E> {
     context.wheel.cancel(session);
     table.remove_from_index(session);
     table.retire(session);
-    session.live = session.moving = false;
+    session.live = session.moving = session.routine = false;
     defer(state);
   }
 
@@ -122,7 +122,7 @@ class HostLifecycle : public HostScheduling<E> {
 
   void unbind(Session& session) {
     AppWorker& app = *session.app;
-    if (session.stage == Stage::requested) --app.requests;
+    if (session.app_phase == AppPhase::requested) --app.requests;
     --app.connections;
     List<Session, OfApp>::remove(session);
     app.rx.close_quota(session);

@@ -24,8 +24,10 @@ class HostScheduling : public HostCore<E> {
 
   void wake_by(State& state, Instant time) {
     Session& session = session_of(state);
-    // Nearly always an earlier timer is armed already. That also holds where `time` is too far off to be a tick.
-    if (!session.armed || time < now() || session.due > tick_at(time)) [[unlikely]]
+    // Nearly always an earlier timer is armed already. None is armed so far ahead that 32 bits of microseconds wrap.
+    const std::uint32_t spare =
+        static_cast<std::uint32_t>(time.time_since_epoch().count()) - session.due.value() * 1000;
+    if (!session.armed || static_cast<std::int32_t>(spare) < 0 || time < now()) [[unlikely]]
       arm(session, time);
   }
 
@@ -36,6 +38,7 @@ class HostScheduling : public HostCore<E> {
     session.route_network = node.network;
     session.route_afresh = afresh;
     session.wants_route = true;
+    session.routine = false;
     defer(state);
   }
 
@@ -43,7 +46,7 @@ class HostScheduling : public HostCore<E> {
 
  private:
   [[gnu::noinline]] void arm(Session& session, Instant time) {
-    if (time != kNever) context.wheel.arm_by(session, tick_at(std::clamp(time, now(), now() + 24h) + 999us));
+    if (time != kNever) context.wheel.arm_by(session, tick_at(std::clamp(time, now(), now() + 30min) + 999us));
   }
 };
 

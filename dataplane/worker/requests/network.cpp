@@ -16,6 +16,15 @@ void resume_connect(Context& context, const RouteMessage& question) {
 
 }  // namespace
 
+namespace {
+
+void update_prediction(Loop& loop) {
+  const Context& context = loop.context();
+  loop.transports().recogniser.expect(context.mac, context.vlan, context.stations);
+}
+
+}  // namespace
+
 void attach_port(Loop& loop) { loop.context().io.attach(); }
 
 void detach_port(Loop& loop) { loop.context().io.detach(); }
@@ -31,10 +40,12 @@ void drop_all_frames(Loop& loop) {
 void set_link(Loop& loop, Mac mac, std::uint16_t mtu) {
   loop.context().mac = mac;
   loop.context().io.set_link(mac, mtu);
+  update_prediction(loop);
 }
 
 void set_station(Loop& loop, Network network, const Station& station) {
   loop.context().station(network) = station;
+  update_prediction(loop);
   forget_routes(loop, network);
   for (AppWorker* app : loop.context().apps) app->show_station(network, station);
 }

@@ -14,7 +14,7 @@ unsigned wind_down(Context& context, Transports& transports, AppWorker& app) {
   // Each needs a frame, to tell its peer.
   for (; ended < kBurst && !app.sessions.empty() && context.io.frame() != nullptr; ++ended) {
     Session& session = app.sessions.front();
-    if (may_linger && session.stage == Stage::closing) {
+    if (may_linger && session.app_phase == AppPhase::closing) {
       session.grant = 0;  // Nobody would read what came now, so it must not be acknowledged.
       List<Session, OfApp>::remove(session);
       app.lingering.push_back(session);

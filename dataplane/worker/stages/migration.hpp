@@ -21,7 +21,7 @@ void move_out(Host<E>& host, Session& session) {
   if (owner == host.context.worker || session.app == nullptr) return finish_move(host, session);
 
   MovingSession moving{E::kProtocol, session.app->id(), session.tag,   session.key,
-                       session.id,   session.wanted,    session.moves, session.stage};
+                       session.id,   session.wanted,    session.moves, session.app_phase};
   std::memcpy(moving.state.data(), &host.state_of(session), sizeof(typename E::State));
   if (!host.context.outbox.to_worker(owner, moving)) return host.defer(host.state_of(session));
   host.count(Counter::sessions_moved);
@@ -42,7 +42,7 @@ void move_in(Host<E>& host, const MovingSession& moving, AppWorker& app) {
   std::memcpy(static_cast<void*>(&state), moving.state.data(), sizeof state);
   entry->state() = state;
   session.tag = moving.tag;
-  session.stage = moving.stage;
+  session.app_phase = moving.app_phase;
   session.moves = moving.moves + 1;
   app.show_resets(session);
   host.post_with_place(session, {.kind = EventKind::placed, .tag = session.tag, .size = session.moves});

@@ -1,5 +1,5 @@
 // Takes a burst from each receive queue and hand-off ring, and runs it through the engines.
-#include "dataplane/worker/rx/classify.hpp"
+#include "dataplane/worker/rx/predict.hpp"
 #include "dataplane/worker/stages/stages.hpp"
 #include "dataplane/worker/transports.hpp"
 
@@ -7,13 +7,19 @@ namespace triplane {
 
 namespace {
 
-void run_burst(Context& context, Transports& transports, std::span<rte_mbuf*> frames, Origin origin) {
-  const std::uint64_t handed_off = context.counters[Counter::frames_handed_off];
-  for (rte_mbuf*& frame : frames) classify(context, transports, frame, origin);
-  if (context.counters[Counter::frames_handed_off] != handed_off) {
-    frames = {frames.begin(), std::remove(frames.begin(), frames.end(), nullptr)};
+[[gnu::noinline]] void run_burst(Context& context, Transports& transports, std::span<rte_mbuf* const> frames,
+                                 const FrameBytes* bytes, Origin origin) {
+  for (std::size_t next = 0; next != frames.size();) {
+    next += predict(context, transports, transports.recogniser, frames.subspan(next), bytes + next, origin);
+    if (next != frames.size()) receive_in_general(context, transports, frames[next++], origin);
   }
-  context.io.recycle(frames);
+}
+
+// For frames that do not come straight from the port.
+void run_burst(Context& context, Transports& transports, std::span<rte_mbuf* const> frames, Origin origin) {
+  BurstBytes bytes;
+  std::ranges::transform(frames, bytes.begin(), prefetch_bytes);
+  run_burst(context, transports, frames, bytes.data(), origin);
 }
 
 unsigned take_handoff(Context& context, Transports& transports, ThreadRing<HandoffFrame>& frames) {
@@ -25,7 +31,6 @@ unsigned take_handoff(Context& context, Transports& transports, ThreadRing<Hando
     origins[count] = handed.origin;
     burst[count++] = handed.frame;
   });
-  for (const rte_mbuf* frame : std::span(burst).first(count)) prefetch_bytes(frame);
   for (unsigned first = 0, end = 0; first < count; first = end) {
     while (end < count && origins[end] == origins[first]) ++end;
     run_burst(context, transports, {&burst[first], end - first}, origins[first]);
@@ -38,10 +43,11 @@ unsigned take_handoff(Context& context, Transports& transports, ThreadRing<Hando
 unsigned receive_frames(Context& context, Transports& transports) {
   PacketIo& io = context.io;
   Burst burst;
+  BurstBytes bytes;
   unsigned total = 0;
   for (const std::uint16_t queue : io.receive_queues()) {
-    const unsigned count = io.receive(queue, burst);
-    if (count != 0) run_burst(context, transports, {burst.data(), count}, Origin::port);
+    const unsigned count = io.receive(queue, burst, bytes);
+    if (count != 0) run_burst(context, transports, {burst.data(), count}, bytes.data(), Origin::port);
     total += count;
   }
   if (const unsigned count = io.receive_looped(burst)) {

@@ -1,6 +1,6 @@
 // Takes back the buffers that apps have released, and tells the engines of the room.
+#include "dataplane/worker/general_path.hpp"
 #include "dataplane/worker/stages/stages.hpp"
-#include "dataplane/worker/transports.hpp"
 
 namespace triplane {
 
@@ -11,14 +11,7 @@ namespace triplane {
       continue;
     const std::uint32_t waiting = app->rx.releases_waiting();
     if (waiting != 0)
-      work += app->rx.collect_releases(waiting, [&](RxQuota& quota) {
-        transports.with(quota.protocol, [&]<class E>(Host<E>& host) {
-          if constexpr (facts(E::kProtocol).connected) {
-            auto& session = static_cast<Session&>(quota);
-            if (session.live) on_room(host, host.state_of(session));
-          }
-        });
-      });
+      work += app->rx.collect_releases(waiting, [&](RxQuota& quota) { notify_room(transports, quota); });
     if (!app->attachment.serving()) [[unlikely]]
       context.outbox.alert_control();
   }

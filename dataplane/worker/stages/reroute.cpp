@@ -15,7 +15,7 @@ template <class E>
     Session& session = *host.table.at(place);
     if (!session.live || session.wants_route) continue;
     const SessionInfo info = describe(std::as_const(host.state_of(session)));
-    if (info.phase != Phase::closed) host.resolve(host.state_of(session), info.remote.node_address(), false);
+    if (info.phase != SessionPhase::closed) host.resolve(host.state_of(session), info.remote.node_address(), false);
   }
 }
 

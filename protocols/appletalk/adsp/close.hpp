@@ -24,7 +24,7 @@ template <EngineHost H>
                           .attention_send_sequence = state.attention_send.value(),
                           .attention_receive_sequence = state.attention_receive.value()});
   }
-  if (state.stage != Stage::handed_over) host.closed(state, status);
+  if (state.phase != Phase::handed_over) host.closed(state, status);
   host.destroy(state);
 }
 
@@ -51,7 +51,7 @@ void send_abort(H& host, State& state) {
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void give_up(H& host, State& state, Status status) {
   // A calling end knows the peer only while it moves to the address that answered.
-  if (state.stage == Stage::requested || (state.stage == Stage::calling && state.remote_id != 0)) {
+  if (state.phase == Phase::requested || (state.phase == Phase::calling && state.remote_id != 0)) {
     const Envelope& envelope = state.envelope;
     send_denial(host, envelope.local_socket(), envelope.remote(), envelope.next_hop(), state.remote_id);
   } else if (is_established(state)) {
@@ -67,14 +67,14 @@ void abort(H& host, State& state, Abort /*why*/) {
 
 template <EngineHost H>
 void close(H& host, State& state) {
-  if (state.stage != Stage::open && state.stage != Stage::answering) return give_up(host, state, Status::ok);
+  if (state.phase != Phase::open && state.phase != Phase::answering) return give_up(host, state, Status::ok);
   state.closing = true;
   host.defer(state);
 }
 
 // Apple's ADSP acts on a Close Advice without looking at its sequence number, so none goes while anything is owed.
 [[nodiscard]] inline bool ready_to_close(const State& state) {
-  return state.closing && state.stage == Stage::open && !awaits_peer(state) && state.attentions.empty();
+  return state.closing && state.phase == Phase::open && !awaits_peer(state) && state.attentions.empty();
 }
 
 // An advice that overtook data is kept until the data comes, or plainly will not.

@@ -22,7 +22,7 @@ struct Adsp {
   }
   // A request is the socket pair's whatever its ConnID. The answer to ours may come from any address.
   if (packet.kind == Kind::request) return from_peer;
-  return local_id(packet) == state.envelope.local_id() && (from_peer || state.stage == Stage::calling);
+  return local_id(packet) == state.envelope.local_id() && (from_peer || state.phase == Phase::calling);
 }
 
 template <EngineHost H>
@@ -54,7 +54,7 @@ template <EngineHost H>
 template <EngineHost H>
 void on_packet(H& host, State& state, const Packet& packet) {
   if (is_open_dialog(packet.kind)) return on_open_packet(host, state, packet);
-  if (state.stage != Stage::open) return on_packet_before_open(host, state, packet);
+  if (state.phase != Phase::open) return on_packet_before_open(host, state, packet);
   note_heard(host, state);
 
   if (packet.kind == Kind::data) {
@@ -68,15 +68,15 @@ void on_packet(H& host, State& state, const Packet& packet) {
   if (state.close_advised) finish_if_stream_has_ended(host, state);
 }
 
-[[nodiscard]] inline Phase phase_of(const State& state) {
-  if (state.stage == Stage::requested || state.stage == Stage::answered) return Phase::requested;
-  if (state.stage == Stage::handed_over) return Phase::closed;
-  if (state.closing || state.close_advised) return Phase::closing;
-  return state.stage == Stage::open ? Phase::open : Phase::opening;
+[[nodiscard]] inline SessionPhase phase_of(const State& state) {
+  if (state.phase == Phase::requested || state.phase == Phase::answered) return SessionPhase::requested;
+  if (state.phase == Phase::handed_over) return SessionPhase::closed;
+  if (state.closing || state.close_advised) return SessionPhase::closing;
+  return state.phase == Phase::open ? SessionPhase::open : SessionPhase::opening;
 }
 
 [[nodiscard]] inline SessionInfo describe(const State& state) {
-  const bool open = state.stage == Stage::open;
+  const bool open = state.phase == Phase::open;
   return {.phase = phase_of(state),
           .local_socket = state.envelope.local_socket(),
           .remote = state.envelope.remote().address(Protocol::adsp),

@@ -9,7 +9,7 @@ template <EngineHost H>
 bool send_owed(H& host, State& state, Owed packet) {
   switch (packet) {
     case Owed::request:
-      return send_open(host, state, state.stage == Stage::calling ? Kind::request : Kind::request_and_ack);
+      return send_open(host, state, state.phase == Phase::calling ? Kind::request : Kind::request_and_ack);
     case Owed::open_ack:
       return send_open(host, state, Kind::open_ack);
     case Owed::forward_reset_ack:

@@ -14,7 +14,7 @@ void complete_all(H& host, State& state, ChunkQueue& queue, Status status) {
 // Later sends wait for the acknowledgment: if they overtook the reset, the peer would disregard it.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void forward_reset(H& host, State& state) {
-  if (state.stage != Stage::open) return;
+  if (state.phase != Phase::open) return;
   complete_all(host, state, state.queue, Status::discarded);
   // A late copy of an earlier reset is acknowledged with the peer's RecvSeq, which may well be our SendSeq. Skipping a
   // number, where the window has one, leaves the true acknowledgment as the only one that fits.

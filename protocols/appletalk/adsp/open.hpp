@@ -33,8 +33,8 @@ void send_request(H& host, State& state) {
 }
 
 template <EngineHost H>
-void begin_dialog(H& host, State& state, Stage stage) {
-  state.stage = stage;
+void begin_dialog(H& host, State& state, Phase phase) {
+  state.phase = phase;
   state.timing_open = true;
   send_request(host, state);
 }
@@ -43,7 +43,7 @@ template <EngineHost H>
 void become_open(H& host, State& state) {
   if (state.timing_open) state.sender.sample_dialog(state.timer_started.age(host.now()));
   state.lossy = state.open_tries != 0;
-  state.stage = Stage::open;
+  state.phase = Phase::open;
   state.last_heard = host.now();
   state.owed.remove(Owed::request);
   host.wake_by(state, host.now() + kProbeInterval);
@@ -62,7 +62,7 @@ template <EngineHost H>
               Sequence(given.attention_send_sequence));
     state.receive_sequence = state.receive_limit = Sequence(given.receive_sequence);
     state.attention_receive = Sequence(given.attention_receive_sequence);
-    state.after_route = given.what == Given::request ? Stage::answering : Stage::open;
+    state.after_route = given.what == Given::request ? Phase::answering : Phase::open;
   }
   host.resolve(state, opening.remote.node_address(), false);
 }
@@ -77,14 +77,14 @@ template <EngineHost H>
   if (route && route->next_hop != state.envelope.next_hop()) {
     state.envelope.set_next_hop(route->next_hop);
     // What went unanswered by the old way need not wait for a timer that has backed off.
-    if (state.stage == Stage::open && state.sender.back_off() != 0 && outstanding(state) != 0) {
+    if (state.phase == Phase::open && state.sender.back_off() != 0 && outstanding(state) != 0) {
       state.sender.forget_flight();
       rewind(host, state);
     }
   }
-  if (state.stage != Stage::resolving) return;
+  if (state.phase != Phase::resolving) return;
   if (!route) return finish(host, state, Status::unreachable);
-  if (state.after_route != Stage::open) return begin_dialog(host, state, state.after_route);
+  if (state.after_route != Phase::open) return begin_dialog(host, state, state.after_route);
   become_open(host, state);
   offer_window(host, state);
 }
@@ -93,7 +93,7 @@ template <EngineHost H>
 [[gnu::cold]] void accept(H& host, State& state, const Options& options) {
   configure(host, state, options);
   state.bytes_per_buffer = kMaxData;
-  if (!state.acknowledged) return begin_dialog(host, state, Stage::answering);
+  if (!state.acknowledged) return begin_dialog(host, state, Phase::answering);
   become_open(host, state);
   owe(host, state, Owed::ack);
 }
@@ -101,15 +101,15 @@ template <EngineHost H>
 // The caller's retries would run out while a busy app keeps it waiting. A closed window holds it for any time.
 template <EngineHost H>
 void answer_for_app(H& host, State& state) {
-  state.stage = Stage::answered;
+  state.phase = Phase::answered;
   state.bytes_per_buffer = 0;
   owe(host, state, Owed::request);
 }
 
 template <EngineHost H>
 [[gnu::cold]] void refuse(H& host, State& state, Refusal how) {
-  if (how == Refusal::deny || state.stage == Stage::answered) return give_up(host, state, Status::refused);
-  state.stage = Stage::handed_over;
+  if (how == Refusal::deny || state.phase == Phase::answered) return give_up(host, state, Status::refused);
+  state.phase = Phase::handed_over;
   host.closed(state, Status::ok);
   host.wake_by(state, state.last_heard + kRequestLifetime);
 }
@@ -136,7 +136,7 @@ template <EngineHost H>
   }
   State& state = *admitted->state;
   state.envelope = Envelope(host.station(), packet.to_socket, admitted->local_id, packet.from, packet.via);
-  state.stage = Stage::requested;
+  state.phase = Phase::requested;
   state.checksum = host.station().checksum;
   state.last_heard = host.now();
   state.last_sent = state.timer_started = Stamp(host.now());
@@ -163,7 +163,7 @@ void on_open_while_calling(H& host, State& state, const Packet& packet) {
   establish(state, packet);
   if (asks_to_open(packet.kind)) state.owed.add(Owed::open_ack);
   if (packet.kind == Kind::request) {
-    state.stage = Stage::answering;
+    state.phase = Phase::answering;
     return host.defer(state);
   }
   if (from_callee) return become_open(host, state);
@@ -237,19 +237,19 @@ template <EngineHost H>
 [[nodiscard]] bool may_replace_request(H& host, const State& state, const Packet& packet) {
   if (packet.kind == Kind::request_and_ack) return true;  // It names our ConnID, so it is not stale.
   if (closed_end_of(host, packet, packet.source_id()) != nullptr) return false;
-  return state.stage == Stage::requested || state.stage == Stage::answered || state.open_tries > 0 ||
+  return state.phase == Phase::requested || state.phase == Phase::answered || state.open_tries > 0 ||
          closed_end_of(host, packet, state.remote_id) != nullptr;
 }
 
 // A packet of the dialog from the peer's socket, but with another ConnID.
 template <EngineHost H>
 void on_open_from_another_end(H& host, State& state, const Packet& packet) {
-  if (state.stage == Stage::open) {
+  if (state.phase == Phase::open) {
     if (packet.kind == Kind::request) return on_new_request_while_open(host, state, packet);
     return deny(host, packet, Drop::wrong_state);
   }
   if (!asks_to_open(packet.kind)) return host.drop(Drop::wrong_state);
-  if (state.stage == Stage::handed_over) {
+  if (state.phase == Phase::handed_over) {
     host.destroy(state);
     return on_stray(host, packet);
   }
@@ -259,23 +259,23 @@ void on_open_from_another_end(H& host, State& state, const Packet& packet) {
   state.last_heard = host.now();
   state.open_tries = 0;
   state.acknowledged = false;
-  if (state.stage == Stage::answered) owe(host, state, Owed::request);
-  if (state.stage == Stage::answering) on_open_while_answering(host, state, packet);
+  if (state.phase == Phase::answered) owe(host, state, Owed::request);
+  if (state.phase == Phase::answering) on_open_while_answering(host, state, packet);
 }
 
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_open_packet(H& host, State& state, const Packet& packet) {
-  if (state.stage == Stage::resolving) return host.drop(Drop::wrong_state);
-  if (state.stage == Stage::calling) return on_open_while_calling(host, state, packet);
+  if (state.phase == Phase::resolving) return host.drop(Drop::wrong_state);
+  if (state.phase == Phase::calling) return on_open_while_calling(host, state, packet);
   if (packet.kind != Kind::denial) {
     if (packet.parameters().version != kVersion) return deny(host, packet, Drop::malformed);
     if (packet.source_id() != state.remote_id) return on_open_from_another_end(host, state, packet);
   }
-  if (state.stage == Stage::answering) return on_open_while_answering(host, state, packet);
-  if (state.stage == Stage::open) return on_open_while_open(host, state, packet);
-  if (state.stage == Stage::answered && packet.kind == Kind::denial) return finish(host, state, Status::refused);
+  if (state.phase == Phase::answering) return on_open_while_answering(host, state, packet);
+  if (state.phase == Phase::open) return on_open_while_open(host, state, packet);
+  if (state.phase == Phase::answered && packet.kind == Kind::denial) return finish(host, state, Status::refused);
   note_heard(host, state);
-  if (state.stage != Stage::answered) return host.drop(Drop::duplicate);
+  if (state.phase != Phase::answered) return host.drop(Drop::duplicate);
   state.acknowledged = packet.kind != Kind::request;
   if (asks_to_open(packet.kind)) owe(host, state, state.acknowledged ? Owed::open_ack : Owed::request);
 }
@@ -283,12 +283,12 @@ template <EngineHost H>
 // Until our request is acknowledged, the peer's packets are discarded, but for the news that it has gone.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_packet_before_open(H& host, State& state, const Packet& packet) {
-  if (state.stage == Stage::answered && packet.kind != Kind::close_advice) {
+  if (state.phase == Phase::answered && packet.kind != Kind::close_advice) {
     note_heard(host, state);
     state.acknowledged = true;
     if (packet.wants_ack() && packet.kind != Kind::attention) owe(host, state, Owed::ack);
   }
-  if (packet.kind != Kind::close_advice || state.stage == Stage::resolving) return host.drop(Drop::wrong_state);
+  if (packet.kind != Kind::close_advice || state.phase == Phase::resolving) return host.drop(Drop::wrong_state);
   finish(host, state, packet.first_byte() == state.receive_sequence ? Status::peer_closed : Status::peer_aborted);
 }
 

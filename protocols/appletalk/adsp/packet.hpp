@@ -96,7 +96,7 @@ struct Packet {
   return std::nullopt;
 }
 
-[[nodiscard, gnu::always_inline]] inline OrDrop<Packet> parse(const appletalk::DdpPacket& ddp) {
+[[nodiscard]] inline OrDrop<Packet> parse(const appletalk::DdpPacket& ddp) {
   if (ddp.data.size() < kHeader) return Drop::truncated;
   Packet packet{ddp.data.data(), ddp.via, ddp.from, static_cast<std::uint16_t>(ddp.data.size() - kHeader),
                 ddp.to.socket};
@@ -142,6 +142,12 @@ class Envelope {
   [[nodiscard]] Mac next_hop() const { return {load48_of_64(bytes_.data())}; }
   void set_next_hop(Mac mac) { store48(bytes_.data(), mac.value); }
   void set_local_mac(Mac mac) { store48(bytes_.data() + 6, mac.value); }
+
+  // Whether a DDP header has exactly our addresses and sockets, the other way round.
+  [[nodiscard]] bool is_mirrored_by(const std::uint8_t* ddp) const {
+    const std::uint8_t* ours = &bytes_[appletalk::kLinkHeader];
+    return same_but_swapped(ddp + 4, ours + 4) && load_raw<std::uint32_t>(ddp + 8) == std::rotl(load32(ours + 8), 16);
+  }
 
   // Writes everything before the ADSP data.
   void write(std::uint8_t* frame, const Header& header) const {

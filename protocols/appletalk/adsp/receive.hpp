@@ -16,7 +16,7 @@ inline void size_buffers_by(State& state, std::int32_t numbers) {
 
 // Delivers a segment that starts at RecvSeq and fits one buffer. What the app cannot take is not acknowledged.
 template <EngineHost H>
-[[gnu::always_inline]] inline bool deliver(H& host, State& state, const Segment& segment) {
+bool deliver(H& host, State& state, const Segment& segment) {
   if (!host.deliver(state, segment.data, Marks{.end_of_message = segment.end_of_message})) [[unlikely]] {
     // The window counts bytes, but each packet takes a buffer. Offer less for each until the packets grow again.
     size_buffers_by(state, segment.end() - segment.first);
@@ -99,7 +99,7 @@ template <EngineHost H>
 
 // Every burst of data is acknowledged, whether it asks or not, so no timer is needed for that.
 template <EngineHost H>
-[[gnu::always_inline]] inline void on_data(H& host, State& state, const Packet& packet) {
+void on_data(H& host, State& state, const Packet& packet) {
   Segment segment = segment_of(packet);
   const bool empty = segment.end() == segment.first;
   if (!empty || packet.wants_ack()) owe(host, state, Owed::ack);
@@ -122,7 +122,7 @@ template <EngineHost H>
 // Apple's ADSP would wait seconds to send dropped data again, and half a minute to ask about a closed window.
 template <EngineHost H>
 void on_room(H& host, State& state) {
-  if (state.stage != Stage::open) return;
+  if (state.phase != Phase::open) return;
   if (state.starved) [[unlikely]] {
     state.starved = false;
     state.advised = true;

@@ -5,8 +5,6 @@
 
 namespace triplane::adsp {
 
-inline constexpr int kFramesPerFlush = 64;
-
 // The sequence numbers that a chunk takes from `offset` on. An end of message takes one.
 [[nodiscard]] inline std::int32_t numbers_from(const Chunk& chunk, std::uint16_t offset) {
   return chunk.size - offset + (chunk.end_of_message ? 1 : 0);
@@ -18,7 +16,7 @@ inline void set_cursor(State& state, Chunk* chunk, std::uint16_t offset) {
   state.cursor_offset = offset;
 }
 
-inline void move_cursor_to_first_unacknowledged(State& state) {
+[[gnu::noinline]] inline void move_cursor_to_first_unacknowledged(State& state) {
   Chunk* first = state.queue.front();
   set_cursor(state, first, first != nullptr ? first->acknowledged : 0);
   state.transmit_next = state.first_unacknowledged;
@@ -26,7 +24,7 @@ inline void move_cursor_to_first_unacknowledged(State& state) {
 }
 
 // Packets are cut afresh each time, so how many those that are skipped took is reckoned from their bytes and ends.
-[[gnu::cold]] inline void move_cursor_to_newest(State& state) {
+[[gnu::cold, gnu::noinline]] inline void move_cursor_to_newest(State& state) {
   std::int32_t left = state.send_sequence - state.transmit_next;
   const std::int32_t full_packets = (left + kMaxData - 1) / kMaxData;
   std::int32_t ends = 0;
@@ -68,7 +66,7 @@ struct Gathered {
 };
 
 // Copies from the cursor on, across chunks, until the packet is full, the window is, or a message ends.
-[[gnu::always_inline]] inline Gathered gather(State& state, std::uint8_t* data, std::int32_t usable) {
+inline Gathered gather(State& state, std::uint8_t* data, std::int32_t usable) {
   const std::int32_t most = std::min(usable, kMaxData);
   Gathered packet;
   do {
@@ -84,32 +82,38 @@ struct Gathered {
   return packet;
 }
 
+// Sends the packet whose data is in the frame and behind the cursor. Returns what `sendable` says of the next.
+template <EngineHost H>
+std::int32_t send_gathered(H& host, State& state, std::uint8_t* frame, Gathered packet) {
+  const Sequence first = state.transmit_next;
+  state.transmit_next += packet.size + (packet.end_of_message ? 1 : 0);
+  ++state.flight;
+  const std::int32_t usable = sendable(state);
+
+  // Apple's ADSP acknowledges only when it is asked to.
+  const bool asks = usable == 0 || state.sender.asks_for_ack(state.flight);
+  if (first == state.send_sequence) [[likely]] {
+    if (asks) state.sender.on_first_transmission(in_flight(state), host.now());
+    state.send_sequence = state.transmit_next;
+  } else {
+    ++state.retransmissions;
+    host.count(Counter::retransmissions);
+    state.send_sequence = std::max(state.send_sequence, state.transmit_next);
+  }
+  const auto descriptor =
+      static_cast<std::uint8_t>((asks ? kAckRequest : 0) | (packet.end_of_message ? kEndOfMessage : 0));
+  transmit(host, state, frame, frame + Envelope::kDataOffset + packet.size,
+           stream_header(host, state, first, descriptor));
+  return usable;
+}
+
 // Sends what the windows allow. False if there is more, for a later flush.
 template <EngineHost H>
 bool send_data(H& host, State& state) {
-  std::int32_t usable = sendable(state);
-  for (int count = 1; usable > 0; ++count) {
-    std::uint8_t* frame = count <= kFramesPerFlush ? host.frame() : nullptr;
+  for (std::int32_t usable = sendable(state); usable > 0;) {
+    std::uint8_t* frame = host.frame();
     if (frame == nullptr) return false;
-    const Sequence first = state.transmit_next;
-    Gathered packet = gather(state, frame + Envelope::kDataOffset, usable);
-    state.transmit_next += packet.size + (packet.end_of_message ? 1 : 0);
-    ++state.flight;
-    usable = sendable(state);
-
-    // Apple's ADSP acknowledges only when it is asked to.
-    const bool asks = usable == 0 || count == kFramesPerFlush || state.sender.asks_for_ack(state.flight);
-    if (first != state.send_sequence) [[unlikely]] {
-      ++state.retransmissions;
-      host.count(Counter::retransmissions);
-    } else if (asks) {
-      state.sender.on_first_transmission(in_flight(state), host.now());
-    }
-    state.send_sequence = std::max(state.send_sequence, state.transmit_next);
-    const auto descriptor =
-        static_cast<std::uint8_t>((asks ? kAckRequest : 0) | (packet.end_of_message ? kEndOfMessage : 0));
-    transmit(host, state, frame, frame + Envelope::kDataOffset + packet.size,
-             stream_header(host, state, first, descriptor));
+    usable = send_gathered(host, state, frame, gather(state, frame + Envelope::kDataOffset, usable));
   }
   return true;
 }
@@ -148,7 +152,7 @@ void advance(H& host, State& state, Sequence next) {
 
 // Takes the acknowledgment and the window that any packet but an attention carries. True if either was news.
 template <EngineHost H>
-[[gnu::always_inline]] inline bool take_acknowledgment(H& host, State& state, const Packet& packet) {
+bool take_acknowledgment(H& host, State& state, const Packet& packet) {
   const Sequence next = packet.next_receive();
   const bool advanced = next != state.first_unacknowledged;
   if (advanced && !next.within(state.first_unacknowledged, state.send_sequence)) return false;

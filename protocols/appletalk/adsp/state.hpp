@@ -27,7 +27,7 @@ inline constexpr Duration kGapLifetime = 2s;
 
 inline constexpr std::uint8_t kMaxAttentionBackOff = 12;
 
-enum class Stage : std::uint8_t {
+enum class Phase : std::uint8_t {
   resolving,    // Waiting for a route. `after_route` is what follows.
   calling,      // Our request is out, and nothing is known of the other end.
   requested,    // The peer's request waits for the app.
@@ -65,7 +65,7 @@ class OwedSet {
 
 struct State {
   Envelope envelope;
-  Stage stage = Stage::resolving;
+  Phase phase = Phase::resolving;
   std::uint8_t open_tries = 0;  // Requests that were sent again.
 
   ChunkQueue queue;
@@ -121,7 +121,7 @@ struct State {
   std::chrono::duration<std::uint16_t, std::milli> open_interval{kDefaultOpenInterval};
   std::uint8_t open_retries = kDefaultOpenRetries;
   std::uint8_t attention_back_off : 4 = 0;
-  Stage after_route : 4 = Stage::calling;
+  Phase after_route : 4 = Phase::calling;
 };
 static_assert(offsetof(State, attentions) <= 152 && sizeof(State) <= kMaxStateSize);
 
@@ -135,7 +135,7 @@ static_assert(offsetof(State, attentions) <= 152 && sizeof(State) <= kMaxStateSi
 
 // Whether the peer has been told of this end.
 [[nodiscard]] inline bool is_established(const State& state) {
-  return state.stage == Stage::answered || state.stage == Stage::answering || state.stage == Stage::open;
+  return state.phase == Phase::answered || state.phase == Phase::answering || state.phase == Phase::open;
 }
 
 // Whether the retransmit timer runs.

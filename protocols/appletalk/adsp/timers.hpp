@@ -36,7 +36,7 @@ void on_open_timer(H& host, State& state) {
   ++state.retransmissions;
   host.count(Counter::retransmissions);
   // An end that answers knows the way from the request, and a flood of requests must not become one of AARP.
-  if (state.stage == Stage::calling) note_silent_try(host, state);
+  if (state.phase == Phase::calling) note_silent_try(host, state);
   send_request(host, state);
 }
 
@@ -90,23 +90,23 @@ void on_timer_while_open(H& host, State& state) {
 
 template <EngineHost H>
 void on_timer(H& host, State& state) {
-  switch (state.stage) {
-    case Stage::resolving:
+  switch (state.phase) {
+    case Phase::resolving:
       return;
-    case Stage::requested:
+    case Phase::requested:
       if (!has_run(host, state, state.timer_started, kAcceptPatience)) return;
       answer_for_app(host, state);
       [[fallthrough]];
-    case Stage::answered:
+    case Phase::answered:
       return on_timer_while_open(host, state);
-    case Stage::handed_over:
+    case Phase::handed_over:
       if (is_due(host, state, state.last_heard + kRequestLifetime)) give_up(host, state, Status::timed_out);
       return;
-    case Stage::calling:
-    case Stage::answering:
+    case Phase::calling:
+    case Phase::answering:
       if (has_run(host, state, state.timer_started, state.open_interval)) on_open_timer(host, state);
       return;
-    case Stage::open:
+    case Phase::open:
       return on_timer_while_open(host, state);
   }
 }

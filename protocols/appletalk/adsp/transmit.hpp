@@ -26,8 +26,7 @@ std::uint16_t offer_window(H& host, State& state) {
 
 // Sends a frame whose data has been written, up to `end`.
 template <EngineHost H>
-[[gnu::always_inline]] inline void transmit(H& host, State& state, std::uint8_t* frame, const std::uint8_t* end,
-                                            const Header& header) {
+void transmit(H& host, State& state, std::uint8_t* frame, const std::uint8_t* end, const Header& header) {
   state.envelope.write(frame, header);
   state.last_sent = Stamp(host.now());
   host.transmit(appletalk::finish_frame(frame, end, state.checksum));

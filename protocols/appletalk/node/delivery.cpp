@@ -18,8 +18,8 @@ constexpr Route direct(Mac mac) { return {.next_hop = mac, .framing = Framing::s
 }  // namespace
 
 std::optional<Route> Delivery::known_route(NodeAddress node, Duration oldest) const {
-  if (node == cable_.us.address) return direct(cable_.us.mac);
-  if (cable_.router && (node.node == 0 || !cable_.is_local(node.network))) return cable_.router->route();
+  if (node == segment_.us.address) return direct(segment_.us.mac);
+  if (segment_.router && (node.node == 0 || !segment_.is_local(node.network))) return segment_.router->route();
   if (node.node == kBroadcastNode) return direct(kBroadcastGroup);
   const auto found = neighbours_.find(node);
   if (found == neighbours_.end() || host_.now() - found->second.heard >= oldest) return std::nullopt;
@@ -38,8 +38,8 @@ Delivery::Query* Delivery::query_for(NodeAddress node) {
 }
 
 void Delivery::resolve(NodeAddress node, bool afresh) {
-  if (!cable_.us.up) return host_.resolved(node, std::nullopt);
-  const NodeAddress absolute = cable_.us.absolute(node);
+  if (!segment_.us.up) return host_.resolved(node, std::nullopt);
+  const NodeAddress absolute = segment_.us.absolute(node);
   const std::optional<Route> route = known_route(absolute, afresh ? kStillFresh : kNeighbourLifetime);
   Query* query = route ? nullptr : query_for(absolute);
   if (query == nullptr) return host_.resolved(node, route);
@@ -47,9 +47,9 @@ void Delivery::resolve(NodeAddress node, bool afresh) {
 }
 
 void Delivery::send(Endpoint to, std::uint8_t socket, DdpType type, Bytes data) {
-  const NodeAddress node = cable_.us.absolute(to.node_address());
+  const NodeAddress node = segment_.us.absolute(to.node_address());
   const std::optional<Route> route = known_route(node, kNeighbourLifetime);
-  std::vector<std::uint8_t> frame = cable_.frame(route.value_or(Route{}).next_hop, to, socket, type, data);
+  std::vector<std::uint8_t> frame = segment_.frame(route.value_or(Route{}).next_hop, to, socket, type, data);
   if (route) return host_.transmit(frame);
   if (held_frames_ == kMaxHeldFrames) return host_.drop(Drop::node_table_full);
   if (Query* query = query_for(node)) {
@@ -78,12 +78,12 @@ Instant Delivery::tick() {
   std::vector<NodeAddress> unanswered;
   for (auto& [node, query] : queries_) {
     if (query.due <= now) {
-      if (query.tries++ == kAddressRequests || !cable_.us.up) {
+      if (query.tries++ == kAddressRequests || !segment_.us.up) {
         unanswered.push_back(node);
         continue;
       }
       query.due = now + kRequestSpacing;
-      host_.transmit(aarp_frame({AarpOperation::request, cable_.us.mac, cable_.us.address, {}, node}));
+      host_.transmit(aarp_frame({AarpOperation::request, segment_.us.mac, segment_.us.address, {}, node}));
     }
     next_query_ = std::min(next_query_, query.due);
   }
@@ -92,14 +92,14 @@ Instant Delivery::tick() {
 }
 
 void Delivery::receive(const AarpPacket& packet) {
-  if (!cable_.us.up) return;
+  if (!segment_.us.up) return;
   if (packet.operation != AarpOperation::probe) learn(packet.sender, packet.sender_mac);
-  if (packet.operation == AarpOperation::response || packet.target != cable_.us.address) return;
+  if (packet.operation == AarpOperation::response || packet.target != segment_.us.address) return;
   // Silence would give our address away, so a flood of requests must not use up the answers to probes.
   const bool defence = packet.operation == AarpOperation::probe;
   if (!(defence ? defences_ : responses_).allow(host_.now())) return host_.drop(Drop::rate_limited);
   host_.transmit(
-      aarp_frame({AarpOperation::response, cable_.us.mac, cable_.us.address, packet.sender_mac, packet.sender}));
+      aarp_frame({AarpOperation::response, segment_.us.mac, segment_.us.address, packet.sender_mac, packet.sender}));
 }
 
 // A sweep walks the whole table, so a flood gets only one a second.
@@ -110,8 +110,8 @@ void Delivery::make_room() {
 }
 
 void Delivery::learn(NodeAddress node, Mac mac) {
-  node = cable_.us.absolute(node);
-  if (!is_one_node(node) || node == cable_.us.address || mac.is_group()) return;
+  node = segment_.us.absolute(node);
+  if (!is_one_node(node) || node == segment_.us.address || mac.is_group()) return;
   const bool wanted = queries_.contains(node);
   if (neighbours_.size() >= kMaxNeighbours && !neighbours_.contains(node)) {
     make_room();

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "protocols/appletalk/aarp.hpp"
-#include "protocols/appletalk/node/cable.hpp"
+#include "protocols/appletalk/node/segment.hpp"
 #include "protocols/common/node.hpp"
 #include "protocols/common/rate_limit.hpp"
 
@@ -17,7 +17,7 @@ inline constexpr std::size_t kMaxHeldFrames = 128;
 
 class Delivery {
  public:
-  Delivery(NodeHost& host, const Cable& cable) : host_(host), cable_(cable) {}
+  Delivery(NodeHost& host, const Segment& segment) : host_(host), segment_(segment) {}
 
   Instant tick();
   void receive(const AarpPacket& packet);
@@ -46,7 +46,7 @@ class Delivery {
   void make_room();
 
   NodeHost& host_;
-  const Cable& cable_;
+  const Segment& segment_;
   std::map<NodeAddress, Neighbour> neighbours_;
   std::map<NodeAddress, Query> queries_;
   std::size_t held_frames_ = 0;

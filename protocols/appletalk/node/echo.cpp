@@ -11,12 +11,12 @@ constexpr std::uint8_t kEchoReply = 2;
 }  // namespace
 
 void Echo::send(RequestId request, NodeAddress node, std::size_t size) {
-  if (!cable_.us.up) return host_.finished(request, Status::network_down);
+  if (!segment_.us.up) return host_.finished(request, Status::network_down);
   if (size > kMaxDdpData) return host_.finished(request, Status::too_big);
   if (waiting_.size() >= kMaxEchoes) return host_.finished(request, Status::limit);
-  if (node.node != kBroadcastNode) node = cable_.us.absolute(node);
+  if (node.node != kBroadcastNode) node = segment_.us.absolute(node);
   if (node.node == 0) return host_.finished(request, Status::bad_address);
-  if (node == cable_.us.address) return host_.finished(request, Status::ok);
+  if (node == segment_.us.address) return host_.finished(request, Status::ok);
 
   // The data repeats a serial number, so that a late reply is not taken for the next request's.
   std::vector<std::uint8_t> data(std::max<std::size_t>(size, 1), kEchoRequest);
@@ -33,7 +33,7 @@ void Echo::receive(const DdpPacket& packet) {
     if (!replies_.allow(host_.now())) return host_.drop(Drop::rate_limited);
     std::vector<std::uint8_t> reply(packet.data.begin(), packet.data.end());
     reply.at(0) = kEchoReply;
-    return host_.transmit(cable_.frame(packet.via, packet.from, kEchoSocket, DdpType::aep, reply));
+    return host_.transmit(segment_.frame(packet.via, packet.from, kEchoSocket, DdpType::aep, reply));
   }
   if (packet.data[0] != kEchoReply) return host_.drop(Drop::malformed);
   // A router answers from the port that is nearest to us, so the data alone finds the request.

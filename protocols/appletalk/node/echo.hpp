@@ -9,7 +9,8 @@ inline constexpr std::size_t kMaxEchoes = 256;
 
 class Echo {
  public:
-  Echo(NodeHost& host, const Cable& cable, Delivery& delivery) : host_(host), cable_(cable), delivery_(delivery) {}
+  Echo(NodeHost& host, const Segment& segment, Delivery& delivery)
+      : host_(host), segment_(segment), delivery_(delivery) {}
 
   // `size` counts the function byte, so the least that is sent is 1.
   void send(RequestId request, NodeAddress node, std::size_t size);
@@ -18,7 +19,7 @@ class Echo {
 
  private:
   NodeHost& host_;
-  const Cable& cable_;
+  const Segment& segment_;
   Delivery& delivery_;
   std::map<RequestId, std::vector<std::uint8_t>> waiting_;  // With the reply that each expects.
   std::uint32_t serial_ = 0;

@@ -20,9 +20,9 @@ constexpr std::uint32_t kLastNodeNumber = 253;
 
 }  // namespace
 
-Joining::Joining(const Config& config, NodeHost& host, Cable& cable)
+Joining::Joining(const Config& config, NodeHost& host, Segment& segment)
     : host_(host),
-      cable_(cable),
+      segment_(segment),
       wanted_zone_(to_mac_roman(config.zone).value_or("")),
       candidate_(config.address.value_or(NodeAddress{})) {
   if (wanted_zone_ == kOurZone || wanted_zone_.size() > kMaxNamePart) wanted_zone_.clear();
@@ -32,12 +32,12 @@ Instant Joining::tick() {
   if (step_ == Step::starting) start();
   if (step_ == Step::probing && due_ <= host_.now()) probe();
   if (step_ == Step::asking && due_ <= host_.now()) ask();
-  if (cable_.router && cable_.router->heard + kRouterLifetime <= host_.now()) {
-    cable_.router.reset();
+  if (segment_.router && segment_.router->heard + kRouterLifetime <= host_.now()) {
+    segment_.router.reset();
     host_.routes_changed();
   }
   return std::min(step_ == Step::resting ? kNever : due_,
-                  cable_.router ? cable_.router->heard + kRouterLifetime : kNever);
+                  segment_.router ? segment_.router->heard + kRouterLifetime : kNever);
 }
 
 void Joining::begin(Step step) {
@@ -48,7 +48,7 @@ void Joining::begin(Step step) {
 
 void Joining::start() {
   host_.set_groups({kBroadcastGroup});
-  host_.station_changed(cable_.us);
+  host_.station_changed(segment_.us);
   if (candidate_.network == 0 || !is_one_node(candidate_) || candidate_.node > kLastNodeNumber) {
     candidate_ = random_address();
   }
@@ -56,8 +56,8 @@ void Joining::start() {
 }
 
 void Joining::rejoin(Mac mac, std::uint16_t mtu) {
-  cable_.us.mac = mac;
-  cable_.us.mtu = mtu;
+  segment_.us.mac = mac;
+  segment_.us.mtu = mtu;
   went_unanswered_ = settled();
   joined_ = false;
   start();
@@ -66,7 +66,7 @@ void Joining::rejoin(Mac mac, std::uint16_t mtu) {
 NodeAddress Joining::random_address() {
   // Any network of the startup range is legal, but some LocalTalk bridges reach only its first.
   constexpr NetworkRange kFirstOfStartup{kStartupRange.first, kStartupRange.first};
-  const NetworkRange range = cable_.range.value_or(kFirstOfStartup);
+  const NetworkRange range = segment_.range.value_or(kFirstOfStartup);
   const std::uint32_t network = range.first + host_.random() % (range.last - range.first + 1U);
   return {network, 1 + host_.random() % kLastNodeNumber};
 }
@@ -74,12 +74,12 @@ NodeAddress Joining::random_address() {
 void Joining::probe() {
   if (tries_++ < kProbes) {
     due_ = host_.now() + kProbeSpacing;
-    return host_.transmit(aarp_frame({AarpOperation::probe, cable_.us.mac, candidate_, {}, candidate_}));
+    return host_.transmit(aarp_frame({AarpOperation::probe, segment_.us.mac, candidate_, {}, candidate_}));
   }
-  cable_.us.address = candidate_;
-  cable_.us.up = true;
+  segment_.us.address = candidate_;
+  segment_.us.up = true;
   begin(joined_ ? Step::resting : Step::asking);
-  host_.station_changed(cable_.us);
+  host_.station_changed(segment_.us);
 }
 
 void Joining::ask() {
@@ -87,13 +87,13 @@ void Joining::ask() {
   // Some routers ignore a question from outside their range, which their broadcasts give.
   if (tries_++ == kNetInfoTries) return move_into_range();
   due_ = host_.now() + kNetInfoSpacing;
-  host_.transmit(cable_.frame(kBroadcastGroup, {0, kBroadcastNode, kZipSocket}, kZipSocket, DdpType::zip,
-                              net_info_request(wanted_zone_)));
+  host_.transmit(segment_.frame(kBroadcastGroup, {0, kBroadcastNode, kZipSocket}, kZipSocket, DdpType::zip,
+                                net_info_request(wanted_zone_)));
 }
 
 void Joining::receive(const AarpPacket& packet) {
   if (step_ != Step::probing || packet.sender != candidate_) return;
-  if (std::exchange(cable_.us.up, false)) host_.station_changed(cable_.us);
+  if (std::exchange(segment_.us.up, false)) host_.station_changed(segment_.us);
   candidate_ = random_address();
   // The next probe keeps its time, so that a node that claims every address cannot draw a flood.
   tries_ = 0;
@@ -107,8 +107,8 @@ void Joining::receive_net_info(const DdpPacket& packet) {
     return host_.drop(Drop::wrong_state);
   }
   joined_ = true;
-  cable_.range = info->range;
-  cable_.zone = info->zone.empty() ? std::string(kOurZone) : info->zone;
+  segment_.range = info->range;
+  segment_.zone = info->zone.empty() ? std::string(kOurZone) : info->zone;
   std::vector<Mac> groups{kBroadcastGroup};
   if (info->group != kBroadcastGroup) groups.push_back(info->group);
   host_.set_groups(groups);
@@ -117,44 +117,44 @@ void Joining::receive_net_info(const DdpPacket& packet) {
 }
 
 void Joining::move_into_range() {
-  if (!cable_.range || cable_.range->contains(cable_.us.address.network)) return begin(Step::resting);
-  candidate_ = {random_address().network, cable_.us.address.node};
-  cable_.us.up = false;
+  if (!segment_.range || segment_.range->contains(segment_.us.address.network)) return begin(Step::resting);
+  candidate_ = {random_address().network, segment_.us.address.node};
+  segment_.us.up = false;
   begin(Step::probing);
-  host_.station_changed(cable_.us);
+  host_.station_changed(segment_.us);
 }
 
 void Joining::receive_rtmp(const DdpPacket& packet) {
   const auto range = parse_rtmp_data(packet.data);
   if (!range) return host_.drop(range.error());
   if (packet.hops != 0) return host_.drop(Drop::bad_source);
-  const std::optional<Router>& router = cable_.router;
-  if (*range != cable_.range) {
+  const std::optional<Router>& router = segment_.router;
+  if (*range != segment_.range) {
     // While our own router lives, another that disagrees with it is wrong.
     if (joined_ && router && router->mac != packet.via) return host_.drop(Drop::wrong_state);
     went_unanswered_ = settled();
     joined_ = false;
-    cable_.range = *range;
+    segment_.range = *range;
     host_.routes_changed();
   }
   const bool returned = !router || host_.now() - router->heard > kRouterAbsence;
   if (step_ == Step::resting && (!joined_ || returned)) begin(Step::asking);
-  if (range->contains(cable_.us.address.network)) hear_router(packet);
+  if (range->contains(segment_.us.address.network)) hear_router(packet);
 }
 
 void Joining::hear_router(const DdpPacket& packet) {
-  const bool changed = !cable_.router || cable_.router->mac != packet.via;
-  cable_.router = Router{packet.from.node_address(), packet.via, host_.now()};
+  const bool changed = !segment_.router || segment_.router->mac != packet.via;
+  segment_.router = Router{packet.from.node_address(), packet.via, host_.now()};
   if (changed) host_.routes_changed();
 }
 
 void Joining::describe(NodeReport& report) const {
-  report.details.emplace_back("zone", to_utf8(cable_.zone));
-  if (cable_.range) {
+  report.details.emplace_back("zone", to_utf8(segment_.zone));
+  if (segment_.range) {
     report.details.emplace_back("cable",
-                                std::to_string(cable_.range->first) + "-" + std::to_string(cable_.range->last));
+                                std::to_string(segment_.range->first) + "-" + std::to_string(segment_.range->last));
   }
-  const std::optional<Router>& router = cable_.router;
+  const std::optional<Router>& router = segment_.router;
   report.details.emplace_back("router", router ? to_string(Network::appletalk, router->address) : "none");
   if (router) report.routes.push_back({"default", router->route(), host_.now() - router->heard});
 }

@@ -3,17 +3,17 @@
 
 #include "protocols/appletalk/aarp.hpp"
 #include "protocols/appletalk/config.hpp"
-#include "protocols/appletalk/node/cable.hpp"
+#include "protocols/appletalk/node/segment.hpp"
 #include "protocols/common/node.hpp"
 
 namespace triplane::appletalk {
 
 class Joining {
  public:
-  Joining(const Config& config, NodeHost& host, Cable& cable);
+  Joining(const Config& config, NodeHost& host, Segment& segment);
 
   Instant tick();
-  [[nodiscard]] bool settled() const { return cable_.us.up && (joined_ || went_unanswered_); }
+  [[nodiscard]] bool settled() const { return segment_.us.up && (joined_ || went_unanswered_); }
   // Probes for the address that it has, and goes on using it unless another node turns out to.
   void rejoin(Mac mac, std::uint16_t mtu);
   void describe(NodeReport& report) const;
@@ -34,13 +34,13 @@ class Joining {
   void hear_router(const DdpPacket& packet);
 
   NodeHost& host_;
-  Cable& cable_;
+  Segment& segment_;
   std::string wanted_zone_;
   NodeAddress candidate_;
   Step step_ = Step::starting;
   int tries_ = 0;
   Instant due_;
-  bool joined_ = false;  // A router has given us the cable's range and a zone.
+  bool joined_ = false;  // A router has given us the segment's range and a zone.
   bool went_unanswered_ = false;
 };
 

@@ -72,7 +72,7 @@ void Names::continue_search(RequestId request) {
   Search& search = found->second;
   const auto holding = holdings_.find(request);
   const bool registering = holding != holdings_.end();
-  if (registering && !cable_.is_our_zone(search.pattern.zone)) {
+  if (registering && !segment_.is_our_zone(search.pattern.zone)) {
     cancel(request);
     return host_.finished(request, Status::bad_address);
   }
@@ -90,13 +90,13 @@ void Names::continue_search(RequestId request) {
 
 // Only a router knows which cables a zone covers, and it must be told the zone's real name.
 void Names::send_lookup(const Search& search) {
-  Tuple tuple{.address = Endpoint::of(cable_.us.address, kNbpSocket), .entity = search.pattern};
-  const bool our_zone = cable_.is_our_zone(tuple.entity.zone);
-  const std::optional<Router>& router = cable_.router;
-  if (router && (!our_zone || cable_.zone != kOurZone)) {
-    if (our_zone) tuple.entity.zone = cable_.zone;
-    return host_.transmit(cable_.frame(router->mac, Endpoint::of(router->address, kNbpSocket), kNbpSocket, DdpType::nbp,
-                                       encode({NbpFunction::broadcast_request, search.id, {tuple}})));
+  Tuple tuple{.address = Endpoint::of(segment_.us.address, kNbpSocket), .entity = search.pattern};
+  const bool our_zone = segment_.is_our_zone(tuple.entity.zone);
+  const std::optional<Router>& router = segment_.router;
+  if (router && (!our_zone || segment_.zone != kOurZone)) {
+    if (our_zone) tuple.entity.zone = segment_.zone;
+    return host_.transmit(segment_.frame(router->mac, Endpoint::of(router->address, kNbpSocket), kNbpSocket,
+                                         DdpType::nbp, encode({NbpFunction::broadcast_request, search.id, {tuple}})));
   }
   if (our_zone) tuple.entity.zone = std::string(kOurZone);
   delivery_.send({0, kBroadcastNode, kNbpSocket}, kNbpSocket, DdpType::nbp,
@@ -105,10 +105,10 @@ void Names::send_lookup(const Search& search) {
 
 std::vector<Tuple> Names::our_matches(const Entity& pattern) const {
   std::vector<Tuple> tuples;
-  if (!cable_.is_our_zone(pattern.zone)) return tuples;
+  if (!segment_.is_our_zone(pattern.zone)) return tuples;
   for (const auto& [request, holding] : holdings_) {
     if (!holding.confirmed || !matches(pattern, holding.entity)) continue;
-    tuples.push_back({Endpoint::of(cable_.us.address, holding.socket),
+    tuples.push_back({Endpoint::of(segment_.us.address, holding.socket),
                       holding.enumerator,
                       {holding.entity.object, holding.entity.type, std::string(kOurZone)}});
   }
@@ -131,7 +131,7 @@ void Names::receive(const DdpPacket& packet) {
 // The look-up may have come from a router, so the answer goes to the address in its tuple.
 void Names::answer(const NbpPacket& lookup) {
   const Tuple& asker = lookup.tuples.front();
-  if (asker.address == Endpoint::of(cable_.us.address, kNbpSocket)) return;
+  if (asker.address == Endpoint::of(segment_.us.address, kNbpSocket)) return;
   const std::vector<Tuple> tuples = our_matches(asker.entity);
   for (auto next = tuples.begin(); next != tuples.end();) {
     if (!replies_.allow(host_.now())) return host_.drop(Drop::rate_limited);
@@ -167,7 +167,7 @@ void Names::take_match(RequestId request, Tuple tuple) {
   }
   Search& search = found->second;
   // A reply's own zone field means nothing: it is in the zone that was searched.
-  tuple.entity.zone = cable_.is_our_zone(search.pattern.zone) ? cable_.zone : search.pattern.zone;
+  tuple.entity.zone = segment_.is_our_zone(search.pattern.zone) ? segment_.zone : search.pattern.zone;
   if (search.seen.contains(tuple)) return;
   if (search.seen.size() == kMaxResults) return host_.drop(Drop::node_table_full);
   search.seen.insert(tuple);
@@ -177,7 +177,7 @@ void Names::take_match(RequestId request, Tuple tuple) {
 std::vector<Service> Names::advertised() const {
   std::vector<Service> services;
   for (Tuple& tuple : our_matches({"=", "=", ""})) {
-    tuple.entity.zone = cable_.zone;
+    tuple.entity.zone = segment_.zone;
     services.push_back({to_name(tuple.entity), tuple.address.address(Protocol::adsp)});
   }
   return services;

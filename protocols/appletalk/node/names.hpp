@@ -14,7 +14,8 @@ inline constexpr std::size_t kMaxResults = 4096;  // Of one look-up.
 
 class Names {
  public:
-  Names(NodeHost& host, const Cable& cable, Delivery& delivery) : host_(host), cable_(cable), delivery_(delivery) {}
+  Names(NodeHost& host, const Segment& segment, Delivery& delivery)
+      : host_(host), segment_(segment), delivery_(delivery) {}
 
   // Searches go out only from here, so they wait for as long as it is not called.
   Instant tick();
@@ -51,7 +52,7 @@ class Names {
   void take_match(RequestId request, Tuple tuple);
 
   NodeHost& host_;
-  const Cable& cable_;
+  const Segment& segment_;
   Delivery& delivery_;
   std::map<RequestId, Holding> holdings_;
   std::map<RequestId, Search> searches_;

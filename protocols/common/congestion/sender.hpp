@@ -42,16 +42,16 @@ class Sender {
   static constexpr int kMostDoublings = 12;
 
   // No loss is being repaired: the cursor is at the newest packet, and `on_progress` will leave it there.
-  [[nodiscard]] bool is_steady() const { return stage_ == Stage::steady; }
+  [[nodiscard]] bool is_steady() const { return mode_ == Mode::steady; }
   // Whether the timer only waits to see if the last time-out was needless.
-  [[nodiscard]] bool is_verifying() const { return stage_ == Stage::verifying; }
+  [[nodiscard]] bool is_verifying() const { return mode_ == Mode::verifying; }
   [[nodiscard]] bool is_lossy() const { return lossy_; }
   [[nodiscard]] int back_off() const { return back_off_; }
   [[nodiscard]] const RoundTrip& round_trip() const { return round_trip_; }
 
   // How many packets may be in flight. A repair starts with one alone: the peer may have kept those behind it, and if
   // it has not, they still fill the queue.
-  [[nodiscard]] int window() const { return stage_ >= Stage::repairing ? 1 : window_.packets(); }
+  [[nodiscard]] int window() const { return mode_ >= Mode::repairing ? 1 : window_.packets(); }
 
   // For peers that acknowledge only when asked: whether the packet that makes the flight this long should ask, even if
   // more follow. A full queue drops the end of a burst, so a request there alone is not enough; and once packets have
@@ -69,7 +69,8 @@ class Sender {
 
   // A packet has left for the first time, and `outstanding` numbers now wait for an acknowledgment.
   void on_first_transmission(int outstanding, Instant now) {
-    if (timed_ != 0) return;
+    // Timers count milliseconds, so a clean path gains nothing from more samples than that.
+    if (timed_ != 0 || (time_taken(now) < 1ms && !lossy_)) return;
     timed_ = static_cast<std::uint16_t>(outstanding);
     timed_at_ = wrapped(now);
   }
@@ -78,22 +79,33 @@ class Sender {
   [[nodiscard]] bool ends_timing(int numbers) const { return timed_ != 0 && numbers >= timed_; }
   [[nodiscard]] Duration time_taken(Instant now) const { return Duration(wrapped(now) - timed_at_); }
 
+  void on_steady_progress(Progress progress, Instant now) {
+    if (ends_timing(progress.numbers)) {
+      round_trip_.sample(time_taken(now));
+      untimed_ = false;
+    }
+    timed_ = static_cast<std::uint16_t>(std::max(timed_ - progress.numbers, 0));
+    window_.on_ack(progress.packets, progress.flight);
+    back_off_ = 0;
+    gap_shown_ = false;
+  }
+
   [[nodiscard]] Resume on_progress(Progress progress, Instant now) {
     if (!is_steady()) [[unlikely]]
       return on_progress_after_loss(progress, now);
-    advance(progress, now);
+    on_steady_progress(progress, now);
     return Resume::at_cursor;
   }
 
   // The peer has answered, and still lacks the oldest packet. True if the engine is to go back to it, which happens
   // once for a flight.
   [[nodiscard, gnu::cold, gnu::noinline]] bool on_gap(Gap gap, int outstanding, int flight) {
-    if (outstanding == 0 || stage_ == Stage::repairing) return false;
-    if (stage_ == Stage::recovering && expects_echoes_) return false;
+    if (outstanding == 0 || mode_ == Mode::repairing) return false;
+    if (mode_ == Mode::recovering && expects_echoes_) return false;
     const bool believed = gap == Gap::reported || gap_shown_;
     gap_shown_ = true;
     if (!believed) return false;
-    const bool resent = stage_ == Stage::timed_out;
+    const bool resent = mode_ == Mode::timed_out;
     begin_repair(outstanding, resent ? window_.packets() : flight);
     return !resent;
   }
@@ -108,9 +120,9 @@ class Sender {
     if (back_off_ < kMostDoublings) ++back_off_;
     if (outstanding == 0) return;
     untimed_ = true;
-    if (stage_ >= Stage::repairing) return;
-    if (gap_shown_ || stage_ == Stage::verifying) return begin_repair(outstanding, flight);
-    stage_ = Stage::timed_out;
+    if (mode_ >= Mode::repairing) return;
+    if (gap_shown_ || mode_ == Mode::verifying) return begin_repair(outstanding, flight);
+    mode_ = Mode::timed_out;
     unrecovered_ = static_cast<std::uint16_t>(outstanding);
   }
 
@@ -124,14 +136,14 @@ class Sender {
 
   // All that was in flight has been abandoned, or goes again for a reason that says nothing about the path.
   void forget_flight() {
-    stage_ = Stage::steady;
+    mode_ = Mode::steady;
     timed_ = 0;
     back_off_ = 0;
     gap_shown_ = false;
   }
 
  private:
-  enum class Stage : std::uint8_t {
+  enum class Mode : std::uint8_t {
     steady,
     recovering,  // Nothing is acknowledged yet that was first sent after the last loss or time-out.
     verifying,   // One ack has followed a time-out. Another shows that the rest of the flight was only late.
@@ -145,47 +157,36 @@ class Sender {
     return static_cast<std::uint32_t>(instant.time_since_epoch().count());
   }
 
-  void advance(Progress progress, Instant now) {
-    if (ends_timing(progress.numbers)) {
-      round_trip_.sample(time_taken(now));
-      untimed_ = false;
-    }
-    timed_ = static_cast<std::uint16_t>(std::max(timed_ - progress.numbers, 0));
-    window_.on_ack(progress.packets, progress.flight);
-    back_off_ = 0;
-    gap_shown_ = false;
-  }
-
   void begin_repair(int outstanding, int flight) {
     window_.on_loss(flight);
     // A second gap among the same packets may be the echo of a needless copy. A third would keep that going for ever.
-    expects_echoes_ = stage_ == Stage::recovering;
-    stage_ = Stage::repairing;
+    expects_echoes_ = mode_ == Mode::recovering;
+    mode_ = Mode::repairing;
     unrecovered_ = static_cast<std::uint16_t>(outstanding);
     timed_ = 0;  // Karn's rule.
     lossy_ = true;
   }
 
   [[gnu::cold, gnu::noinline]] Resume on_progress_after_loss(Progress progress, Instant now) {
-    const Stage before = stage_;
+    const Mode before = mode_;
     const int left = unrecovered_ - progress.numbers;
     const int doublings = back_off_;
     unrecovered_ = static_cast<std::uint16_t>(std::max(left, 0));
     back_off_ = 0;
     gap_shown_ = false;
 
-    if (before == Stage::timed_out) {
+    if (before == Mode::timed_out) {
       lossy_ = expects_echoes_ = true;
       // The sample waits for the next ack, which shows whether it was of a first transmission.
       timed_ = static_cast<std::uint16_t>(left > 0 && timed_ != 0 ? std::max(timed_ - progress.numbers, 1) : 0);
       if (left > 0) back_off_ = static_cast<std::uint8_t>(std::min(doublings, kDoublingsWhileVerifying)) & 0xfU;
-      stage_ = left > 0 ? Stage::verifying : Stage::recovering;
+      mode_ = left > 0 ? Mode::verifying : Mode::recovering;
       return Resume::at_newest;
     }
-    if (before == Stage::verifying) lossy_ = false;
-    if (before != Stage::repairing) advance(progress, now);
+    if (before == Mode::verifying) lossy_ = false;
+    if (before != Mode::repairing) on_steady_progress(progress, now);
     // A peer that keeps early packets needs only its next gap filled.
-    stage_ = progress.passes_cursor && left > 0 ? Stage::repairing : left < 0 ? Stage::steady : Stage::recovering;
+    mode_ = progress.passes_cursor && left > 0 ? Mode::repairing : left < 0 ? Mode::steady : Mode::recovering;
     return Resume::at_cursor;
   }
 
@@ -195,7 +196,7 @@ class Sender {
   std::uint16_t unrecovered_ = 0;  // Numbers that were outstanding at the last loss or time-out, and still are.
   CongestionWindow window_;
   std::uint8_t back_off_ : 4 = 0;  // Doublings of the timer.
-  Stage stage_ : 3 = Stage::steady;
+  Mode mode_ : 3 = Mode::steady;
   bool expects_echoes_ : 1 = false;  // Needless copies draw the same answers as a gap, until the recovery is over.
   bool untimed_ : 1 = false;         // No packet has been timed since the last time-out.
   bool gap_shown_ : 1 = false;       // Since the last progress.

@@ -55,7 +55,7 @@ void on_progress(H& host, State& state, const Packet& packet) {
   } else {
     state.retry_at = kNever;
     if (state.resize_owed) fit_payload(state, host.station());
-    if (state.stage == Stage::draining) disconnect_if_drained(host, state);
+    if (state.phase == Phase::draining) disconnect_if_drained(host, state);
   }
   if (state.cursor != nullptr) host.defer(state);
 }

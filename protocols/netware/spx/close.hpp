@@ -25,7 +25,7 @@ void emit_last_word(H& host, const Header& header, const Fields& fields) {
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void disconnect_if_drained(H& host, State& state) {
   if (!state.queue.empty()) return;
-  state.stage = Stage::disconnecting;
+  state.phase = Phase::disconnecting;
   state.control_owed = true;
   retry_after(host, state, state.retry_timeout);
   host.defer(state);
@@ -34,7 +34,7 @@ template <EngineHost H>
 template <EngineHost H>
 void close(H& host, State& state) {
   if (!state.is_established()) return finish(host, state, Status::ok);
-  state.stage = Stage::draining;
+  state.phase = Phase::draining;
   disconnect_if_drained(host, state);
 }
 
@@ -43,7 +43,7 @@ void close(H& host, State& state) {
 template <EngineHost H>
 void break_off(H& host, State& state, Status status) {
   if (state.is_answered() && !state.silent) {
-    const bool whole = state.stage >= Stage::draining && state.cursor == nullptr;
+    const bool whole = state.phase >= Phase::draining && state.cursor == nullptr;
     const Sequence sequence = state.next_new + (whole ? 0 : 1);
     emit_last_word(host, state.header, {kAckRequest, kDisconnect, sequence, state.next_expected, state.allocation});
   }
@@ -69,13 +69,13 @@ template <EngineHost H>
   const Sequence acknowledge = cut_short ? state.next_expected : packet.sequence() + 1;
   emit_last_word(host, state.header, {0, kDisconnectAck, Sequence{}, acknowledge, state.allocation});
   if (cut_short) return finish(host, state, Status::peer_aborted);
-  finish(host, state, state.stage == Stage::disconnecting ? Status::ok : Status::peer_closed);
+  finish(host, state, state.phase == Phase::disconnecting ? Status::ok : Status::peer_closed);
 }
 
 // Stacks differ in every field of a disconnect ack but its datastream type.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void on_disconnect_ack(H& host, State& state) {
-  if (state.stage != Stage::disconnecting) return host.drop(Drop::wrong_state);
+  if (state.phase != Phase::disconnecting) return host.drop(Drop::wrong_state);
   finish(host, state, Status::ok);
 }
 

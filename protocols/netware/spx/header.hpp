@@ -49,11 +49,13 @@ class Header {
 
   // Whether the packet comes from our peer's socket and goes to ours.
   [[nodiscard]] bool matches_addresses(const Packet& packet, const Station& us) const {
-    if (!same<std::uint64_t>(packet, field::kSource + field::kNode, field::kDestination + field::kNode) ||
-        !same<std::uint16_t>(packet, field::kDestination + field::kSocket, field::kSource + field::kSocket)) {
-      return false;
-    }
-    return same<std::uint32_t>(packet, field::kSource, field::kDestination) || is_alias(packet, us);
+    return matches_sockets(packet.ipx.bytes) && (matches_network(packet.ipx.bytes) || is_alias(packet, us));
+  }
+
+  // Whether a packet has exactly our peer's address, our socket and both IDs.
+  [[nodiscard]] bool is_mirrored_by(const std::uint8_t* packet) const {
+    return same_but_swapped(packet + field::kSourceId, &packet_[field::kSourceId]) && matches_sockets(packet) &&
+           matches_network(packet);
   }
 
   // The same, from any socket of our peer's node.
@@ -68,15 +70,14 @@ class Header {
   }
 
   // Builds a whole frame and returns its size.
-  [[gnu::always_inline]] std::size_t write(std::uint8_t* frame, const Fields& fields, Bytes payload = {}) const {
+  std::size_t write(std::uint8_t* frame, const Fields& fields, Bytes payload = {}) const {
     // As a constant, the usual framing costs no arithmetic.
     if (framing_ == Framing::ethernet_ii) return write_as(Framing::ethernet_ii, frame, fields, payload);
     return write_as(framing_, frame, fields, payload);
   }
 
  private:
-  [[gnu::always_inline]] std::size_t write_as(Framing framing, std::uint8_t* frame, const Fields& fields,
-                                              Bytes payload) const {
+  std::size_t write_as(Framing framing, std::uint8_t* frame, const Fields& fields, Bytes payload) const {
     std::memcpy(frame, link_.data(), link_.size());
     std::uint8_t* packet = frame + link_header_size(framing);
     std::memcpy(packet, packet_.data(), packet_.size());
@@ -89,9 +90,14 @@ class Header {
     return netware::seal(frame, framing, kHeader + payload.size(), checksum_);
   }
 
-  template <class T>
-  [[nodiscard]] bool same(const Packet& packet, std::size_t theirs, std::size_t ours) const {
-    return load_raw<T>(packet.ipx.bytes + theirs) == load_raw<T>(&packet_[ours]);
+  [[nodiscard]] bool matches_sockets(const std::uint8_t* packet) const {
+    return same<std::uint64_t>(packet + field::kSource + field::kNode, &packet_[field::kDestination + field::kNode]) &&
+           same<std::uint16_t>(packet + field::kDestination + field::kSocket,
+                               &packet_[field::kSource + field::kSocket]);
+  }
+
+  [[nodiscard]] bool matches_network(const std::uint8_t* packet) const {
+    return same<std::uint32_t>(packet + field::kSource, &packet_[field::kDestination]);
   }
 
   // Network 0 is the local one. While we do not know its number, a packet that crossed no router shows it.

@@ -23,7 +23,7 @@ void open(H& host, State& state, const Opening& opening, const Options& options)
 template <EngineHost H>
 void call(H& host, State& state, const Route& route) {
   change_route(state, route, host.station());
-  state.stage = Stage::calling;
+  state.phase = Phase::calling;
   state.route_ticks = route.cost;
   state.guessing = route.framing_guessed;
   state.control_owed = true;
@@ -45,7 +45,7 @@ void reroute(H& host, State& state, const Route& route) {
     state.retries = 0;
   }
   reset_timeout(state);
-  if (state.has_packets_in_flight() || state.stage == Stage::calling || state.stage == Stage::disconnecting) {
+  if (state.has_packets_in_flight() || state.phase == Phase::calling || state.phase == Phase::disconnecting) {
     state.backed_off = true;
     retransmit(host, state);
   } else if (state.is_answered()) {
@@ -57,14 +57,14 @@ void reroute(H& host, State& state, const Route& route) {
 template <EngineHost H>
 void on_route(H& host, State& state, const std::optional<Route>& route) {
   if (!state.header.is_from(host.station())) return finish(host, state, Status::network_down);
-  if (state.stage == Stage::routing)
+  if (state.phase == Phase::routing)
     return route ? call(host, state, *route) : finish(host, state, Status::unreachable);
   const bool sought = state.rerouting;
   const bool costing = state.costing;
   state.rerouting = state.costing = false;
   fit_payload(state, host.station());
   if (!route) return;
-  if (sought && state.stage == Stage::calling && route->framing_guessed) state.guessing = state.sweeping = true;
+  if (sought && state.phase == Phase::calling && route->framing_guessed) state.guessing = state.sweeping = true;
   if (costing) {
     state.route_ticks = route->cost;
     if (!state.backed_off) reset_timeout(state);
@@ -89,7 +89,7 @@ void on_answer(H& host, State& state, const Packet& packet) {
   }
   if (state.retransmissions == 0) state.sender.sample_dialog(host.now() - state.last_sent);
   state.sender.end_back_off();
-  state.stage = Stage::open;
+  state.phase = Phase::open;
   state.peer_window = packet.window();
   state.last_heard = host.now();
   state.retry_at = kNever;
@@ -116,7 +116,7 @@ bool on_request(H& host, const Packet& packet) {
   State& state = *admitted->state;
   state.header.address(peer, packet.source_id(), packet.destination(), admitted->local_id);
   state.header.route(packet.ipx.last_hop, packet.ipx.framing, us);
-  state.stage = Stage::requested;
+  state.phase = Phase::requested;
   state.peer_window = packet.window();
   state.last_heard = state.last_sent = host.now();
   apply_options(state, Options{}, us);
@@ -128,7 +128,7 @@ bool on_request(H& host, const Packet& packet) {
 template <EngineHost H>
 void accept(H& host, State& state, const Options& options) {
   apply_options(state, options, host.station());
-  state.stage = Stage::open;
+  state.phase = Phase::open;
   state.retry_at = kNever;
   state.last_heard = state.last_sent = host.now();
   arm_timer(host, state);

@@ -56,7 +56,7 @@ struct Packet {
   [[nodiscard]] bool is_request() const { return !is_connection_id(destination_id()); }
 };
 
-[[nodiscard, gnu::always_inline]] inline OrDrop<Packet> parse_spx(const netware::IpxPacket& ipx) {
+[[nodiscard]] inline OrDrop<Packet> parse_spx(const netware::IpxPacket& ipx) {
   if (ipx.length < kHeader) return Drop::truncated;
   Packet packet{ipx};
   if (!is_connection_id(packet.source_id())) return Drop::bad_source;

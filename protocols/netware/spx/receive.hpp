@@ -94,14 +94,14 @@ template <EngineHost H>
     on_repeated_request(host, state, packet);
   } else if (packet.datastream() == kDisconnectAck) {
     on_disconnect_ack(host, state);
-  } else if (state.stage == Stage::disconnecting && packet.acknowledge() == state.next_new + 1) {
+  } else if (state.phase == Phase::disconnecting && packet.acknowledge() == state.next_new + 1) {
     // Some stacks acknowledge a disconnect as they would data.
     finish(host, state, Status::ok);
   } else if (state.is_established()) {
     return true;
-  } else if (state.stage == Stage::answered) {
+  } else if (state.phase == Phase::answered) {
     on_packet_before_accept(host, state, packet);
-  } else if (state.stage == Stage::calling && packet.acknowledge() == Sequence{}) {
+  } else if (state.phase == Phase::calling && packet.acknowledge() == Sequence{}) {
     on_answer(host, state, packet);
     return true;
   } else {
@@ -112,7 +112,7 @@ template <EngineHost H>
 
 template <EngineHost H>
 void on_packet(H& host, State& state, const Packet& packet) {
-  if (state.stage != Stage::open || packet.is_request() || packet.datastream() == kDisconnectAck) [[unlikely]] {
+  if (state.phase != Phase::open || packet.is_request() || packet.datastream() == kDisconnectAck) [[unlikely]] {
     if (!on_management(host, state, packet)) return;
   }
   if (!state.confirmed && !confirm(host, state, packet)) [[unlikely]] {

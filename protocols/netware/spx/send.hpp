@@ -5,10 +5,6 @@
 
 namespace triplane::spx {
 
-inline constexpr int kFramesPerFlush = 64;
-// Well inside half the sequence space, so that the order of any two numbers is plain.
-inline constexpr std::uint32_t kLargestWindow = 0x4000;
-
 template <EngineHost H>
 void owe_ack(H& host, State& state) {
   if (state.acks_owed == 0) state.acks_owed = 1;
@@ -30,14 +26,13 @@ void count_retransmission(H& host, State& state) {
 // A window that was granted is never taken back.
 template <EngineHost H>
 void raise_allocation(H& host, State& state) {
-  const std::uint32_t room = std::min(host.room(state), kLargestWindow);
-  state.allocation = std::max(state.allocation, state.next_expected + room - 1);
+  const Sequence possible = state.next_expected + host.room(state) - 1;
+  if (possible > state.allocation) state.allocation = possible;
 }
 
 // Each `emit` is false when the host has no frame to give.
 template <EngineHost H>
-[[gnu::always_inline]] inline bool emit(H& host, State& state, std::uint8_t control, std::uint8_t datastream,
-                                        Sequence sequence, Bytes payload = {}) {
+bool emit(H& host, State& state, std::uint8_t control, std::uint8_t datastream, Sequence sequence, Bytes payload = {}) {
   std::uint8_t* frame = host.frame();
   if (frame == nullptr) [[unlikely]] {
     return false;
@@ -50,7 +45,7 @@ template <EngineHost H>
 
 // A system packet bears the oldest number that is not acknowledged, since some stacks drop one that runs ahead.
 template <EngineHost H>
-[[gnu::always_inline]] inline bool emit_system(H& host, State& state, std::uint8_t control = 0) {
+bool emit_system(H& host, State& state, std::uint8_t control = 0) {
   return emit(host, state, kSystem | control, 0, state.first_unacknowledged);
 }
 
@@ -72,7 +67,7 @@ bool emit_request(H& host, State& state) {
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] bool emit_control(H& host, State& state) {
   if (state.control_owed) {
-    const bool sent = state.stage == Stage::calling ? emit_request(host, state)
+    const bool sent = state.phase == Phase::calling ? emit_request(host, state)
                                                     : emit(host, state, kAckRequest, kDisconnect, state.next_new);
     if (!sent) return false;
     state.control_owed = false;
@@ -85,8 +80,14 @@ template <EngineHost H>
 }
 
 [[nodiscard]] inline bool may_send_data(const State& state) {
-  return state.cursor != nullptr &&
-         state.flight() < std::min<int>(std::min(state.peer_window, state.send_window), state.sender.window());
+  const int flight = state.flight();
+  return state.cursor != nullptr && flight < state.peer_window && flight < state.send_window &&
+         (flight == 0 || flight < state.sender.window());
+}
+
+inline void count_first_transmission(State& state, Instant now) {
+  ++state.next_new;
+  if (state.measured || state.send_window > 1) state.sender.on_first_transmission(state.outstanding(), now);
 }
 
 template <EngineHost H>
@@ -101,8 +102,7 @@ bool emit_data_packet(H& host, State& state) {
 
   if (state.next_to_send == state.first_unacknowledged) retry_after(host, state, state.retry_timeout);
   if (state.next_to_send == state.next_new) [[likely]] {
-    ++state.next_new;
-    if (state.measured || state.send_window > 1) state.sender.on_first_transmission(state.outstanding(), host.now());
+    count_first_transmission(state, host.now());
   } else {
     count_retransmission(host, state);
   }
@@ -123,8 +123,8 @@ void await_window(H& host, State& state) {
 
 template <EngineHost H>
 bool emit_data(H& host, State& state) {
-  for (int sent = 0; may_send_data(state); ++sent) {
-    if (sent == kFramesPerFlush || !emit_data_packet(host, state)) return false;
+  while (may_send_data(state)) {
+    if (!emit_data_packet(host, state)) return false;
   }
   await_window(host, state);
   return true;
@@ -143,7 +143,7 @@ void flush(H& host, State& state) {
   if (state.silent) [[unlikely]] {
     return await_window(host, state);
   }
-  if (state.stage != Stage::answered) raise_allocation(host, state);
+  if (state.phase != Phase::answered) raise_allocation(host, state);
   // Some stacks count only a system packet as an ack. It goes ahead of data, behind which it would look like a repeat.
   const bool done = emit_acks(host, state) && (state.cursor == nullptr || emit_data(host, state)) &&
                     (!(state.control_owed || state.probe_owed) || emit_control(host, state));
@@ -161,7 +161,7 @@ void send(H& host, State& state, Chunk& chunk) {
 // Every packet carries the allocation, so one is sent for it alone only when the peer's window has run low.
 template <EngineHost H>
 void on_room(H& host, State& state) {
-  const std::int64_t room = std::min(host.room(state), kLargestWindow);
+  const std::int64_t room = host.room(state);
   if (state.is_established() && room > 2 * std::int64_t{state.offered_window()}) owe_ack(host, state);
 }
 

@@ -17,10 +17,10 @@ constexpr T or_default(T chosen, std::type_identity_t<T> usual) {
   return chosen == T{} ? usual : chosen;
 }
 
-Phase phase_of(Stage stage) {
-  if (stage == Stage::requested || stage == Stage::answered) return Phase::requested;
-  if (stage == Stage::open) return Phase::open;
-  return stage < Stage::open ? Phase::opening : Phase::closing;
+SessionPhase phase_of(Phase phase) {
+  if (phase == Phase::requested || phase == Phase::answered) return SessionPhase::requested;
+  if (phase == Phase::open) return SessionPhase::open;
+  return phase < Phase::open ? SessionPhase::opening : SessionPhase::closing;
 }
 
 }  // namespace
@@ -78,7 +78,7 @@ void reset_timeout(State& state) {
 SessionInfo describe(const State& state) {
   const auto window = [](std::int32_t packets) { return static_cast<std::uint32_t>(std::max(packets, 0)); };
   const std::uint16_t remote_id = state.header.remote_id();
-  return {.phase = phase_of(state.stage),
+  return {.phase = phase_of(state.phase),
           .local_socket = state.header.local().socket,
           .remote = state.header.remote(),
           .next_hop = state.header.next_hop(),

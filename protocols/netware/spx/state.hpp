@@ -8,7 +8,7 @@
 
 namespace triplane::spx {
 
-enum class Stage : std::uint8_t {
+enum class Phase : std::uint8_t {
   routing,        // We are to call, and wait for a route.
   calling,        // Our request is out.
   requested,      // The peer's request waits for the app.
@@ -47,11 +47,11 @@ struct State {
   std::uint16_t cursor_offset = 0;
   std::uint16_t max_payload = 0;  // Fixed while packets are in flight, since it says where each one ends.
   std::uint16_t send_window = 1;
-  Stage stage = Stage::routing;
+  Phase phase = Phase::routing;
   std::uint8_t acks_owed = 0;
   Millis retry_timeout{};
   std::uint8_t retries = 0;
-  bool control_owed : 1 = false;  // The request or the disconnect, whichever the stage calls for.
+  bool control_owed : 1 = false;  // The request or the disconnect, whichever the phase calls for.
   bool probe_owed : 1 = false;    // A watchdog request.
   bool confirmed : 1 = false;     // The peer has used our ID since its last request.
   bool silent : 1 = false;        // That request may come from its next life, so we send nothing.
@@ -75,9 +75,9 @@ struct State {
   std::uint8_t reroutes = 0;       // Since the peer last acknowledged anything.
   std::uint8_t window_probes = 0;  // Since the peer's window closed.
 
-  [[nodiscard]] bool is_established() const { return stage >= Stage::open; }
+  [[nodiscard]] bool is_established() const { return phase >= Phase::open; }
   // Both ends have, or have been sent, both IDs.
-  [[nodiscard]] bool is_answered() const { return stage >= Stage::answered; }
+  [[nodiscard]] bool is_answered() const { return phase >= Phase::answered; }
   [[nodiscard]] bool has_packets_in_flight() const { return first_unacknowledged != next_new; }
   [[nodiscard]] int outstanding() const { return next_new - first_unacknowledged; }
   [[nodiscard]] int flight() const { return next_to_send - first_unacknowledged; }
@@ -96,7 +96,7 @@ struct Spx {
 [[nodiscard]] inline bool owns(const State& state, const Packet& packet, const Station& us) {
   const Header& header = state.header;
   // The node that we call may answer from any socket.
-  if (state.stage == Stage::calling) [[unlikely]] {
+  if (state.phase == Phase::calling) [[unlikely]] {
     return packet.destination_id() == header.local_id() && header.matches_node(packet, us);
   }
   return header.matches_addresses(packet, us) && packet.source_id() == header.remote_id() &&

@@ -113,7 +113,7 @@ void on_probe_timer(H& host, State& state) {
 // The caller's retries would run out while a busy app keeps it waiting. A closed window holds it for any time.
 template <EngineHost H>
 void answer_for_app(H& host, State& state) {
-  state.stage = Stage::answered;
+  state.phase = Phase::answered;
   state.retry_at = kNever;
   owe_ack(host, state);
 }
@@ -121,7 +121,7 @@ void answer_for_app(H& host, State& state) {
 template <EngineHost H>
 [[gnu::noinline]] void on_timer(H& host, State& state) {
   const Instant now = host.now();
-  if (state.stage == Stage::requested && now >= state.retry_at) answer_for_app(host, state);
+  if (state.phase == Phase::requested && now >= state.retry_at) answer_for_app(host, state);
   if (now >= abort_deadline(state)) return finish(host, state, Status::timed_out);
   if (now >= state.retry_at && !on_retry_timer(host, state)) return finish(host, state, Status::timed_out);
   if (now >= probe_deadline(state)) on_probe_timer(host, state);

@@ -21,7 +21,7 @@ void wind_up(H& host, State& state, Status status) {
   state.last_received = state.reportable(state.acknowledged);
   state.refusals.clear(host);
   state.refusing = false;
-  state.phase = Phase::closed;
+  state.phase = SessionPhase::closed;
 }
 
 // The record stays for as long as the peer may repeat its opener, which would otherwise be delivered again.
@@ -34,7 +34,7 @@ template <EngineHost H>
 
 template <EngineHost H>
 void abort(H& host, State& state, Abort /*why*/) {
-  if (state.phase != Phase::closed) {
+  if (state.phase != SessionPhase::closed) {
     // What was delivered must not be reported to its sender as lost.
     if (state.last_reported != state.last_received) state.ack_due = true;
     if (!vines::emit_answer(host, state, 0)) host.drop(Drop::no_mbuf);
@@ -48,7 +48,7 @@ template <EngineHost H>
 void on_disconnect(H& host, State& state, const Packet& packet) {
   if (packet.destination_id() == 0) return host.drop(Drop::wrong_state);
   state.heard_at = host.now();
-  finish(host, state, state.phase == Phase::opening ? Status::refused : Status::peer_aborted);
+  finish(host, state, state.phase == SessionPhase::opening ? Status::refused : Status::peer_aborted);
 }
 
 template <EngineHost H>
@@ -59,7 +59,7 @@ void on_peer_restarted(H& host, State& state) {
 
 template <EngineHost H>
 void on_packet_after_close(H& host, State& state, const Packet& packet) {
-  vines::answer_after_close(host, state, packet, vines::guess::kAbortiveDisconnectControl, 0);
+  vines::answer_after_close(host, state, packet, vines::assumed::kAbortiveDisconnectControl, 0);
 }
 
 }  // namespace triplane::ipc

@@ -29,7 +29,7 @@ void on_stray(H& host, const Packet& packet) {
 
   State& state = *admitted->state;
   vines::initialise_for(host, state, vines::IpProtocol::ipc, packet, admitted->local_id);
-  host.wake_by(state, host.now() + vines::guess::kOpeningPatience);
+  host.wake_by(state, host.now() + vines::assumed::kOpeningPatience);
   on_data(host, state, packet);
 }
 

@@ -38,8 +38,7 @@ template <EngineHost H>
 
 // Hands over the message that this packet ends.
 template <EngineHost H>
-[[nodiscard, gnu::always_inline]] inline bool deliver_message(H& host, State& state, const Packet& packet,
-                                                              Bytes message) {
+[[nodiscard]] bool deliver_message(H& host, State& state, const Packet& packet, Bytes message) {
   const Status status = host.deliver_to_port({.from = packet.source.port(packet.source_port(), Protocol::ipc),
                                               .payload = message,
                                               .to_socket = packet.destination_port()});
@@ -88,7 +87,7 @@ template <EngineHost H>
 
 // The length field is not read, because peers may fill it with the packet's length or the message's.
 template <EngineHost H>
-[[nodiscard, gnu::always_inline]] inline bool take_into_message(H& host, State& state, const Packet& packet) {
+[[nodiscard]] bool take_into_message(H& host, State& state, const Packet& packet) {
   if (packet.has(vines::kAbortMessage)) [[unlikely]] {
     drop_assembly(host, state);
     return true;

@@ -7,7 +7,7 @@
 namespace triplane::ipc {
 
 template <EngineHost H>
-[[gnu::always_inline]] inline void take_acknowledgment(H& host, State& state, Sequence acknowledgment) {
+void take_acknowledgment(H& host, State& state, Sequence acknowledgment) {
   vines::release_through(host, state, acknowledgment);
   if (state.refusing && state.refusals.empty()) [[unlikely]] {
     state.refusals.clear(host);
@@ -20,7 +20,7 @@ template <EngineHost H>
 // first packet shows that: any other may be a stale copy.
 template <EngineHost H>
 [[gnu::cold, gnu::noinline]] void take_over(H& host, State& state, const Packet& opener) {
-  state.phase = Phase::open;
+  state.phase = SessionPhase::open;
   state.recovery.opener_digest = vines::digest_of(opener);
   State* incumbent = host.incumbent(state, opener.source.node());
   if (incumbent != nullptr && incumbent->queue.empty()) host.retire(*incumbent);
@@ -28,13 +28,13 @@ template <EngineHost H>
 }
 
 template <EngineHost H>
-[[gnu::always_inline]] inline void on_data(H& host, State& state, const Packet& packet) {
+void on_data(H& host, State& state, const Packet& packet) {
   if (!vines::is_next(host, state, packet)) return;
   take_acknowledgment(host, state, packet.acknowledgment());
   state.header.set_ports(packet.destination_port(), packet.source_port());
   if (!take_into_message(host, state, packet)) return;
   vines::take_next(host, state, packet.has(vines::kAckAtOnce));
-  if (state.phase == Phase::requested) take_over(host, state, packet);
+  if (state.phase == SessionPhase::requested) take_over(host, state, packet);
 }
 
 // The packets before the refused one arrived well. Its message fails once the rest of it is acknowledged too.
@@ -60,7 +60,7 @@ template <EngineHost H>
 
 // A packet that we have missed may be an error, so an acknowledgment counts only if we have all that came before it.
 template <EngineHost H>
-[[gnu::always_inline]] inline void on_acknowledgment(H& host, State& state, const Packet& packet) {
+void on_acknowledgment(H& host, State& state, const Packet& packet) {
   if (packet.sequence() <= state.last_received) [[likely]]
     return take_acknowledgment(host, state, packet.acknowledgment());
   host.drop(Drop::out_of_order);
@@ -80,10 +80,10 @@ template <EngineHost H>
 // Any packet but a disconnect completes an open, or wakes an idle connection.
 template <EngineHost H>
 [[nodiscard]] bool on_contact(H& host, State& state, const Packet& packet) {
-  if (state.phase != Phase::opening && state.phase != Phase::idle) return true;
-  if (state.phase == Phase::idle) host.elect(state, packet.source.node());
+  if (state.phase != SessionPhase::opening && state.phase != SessionPhase::idle) return true;
+  if (state.phase == SessionPhase::idle) host.elect(state, packet.source.node());
   state.header.set_remote_id(packet.source_id());
-  state.phase = Phase::open;
+  state.phase = SessionPhase::open;
   host.wake_by(state, host.now() + kIdleTimeout);
   host.defer(state);
   return true;

@@ -37,7 +37,7 @@ class Refusals {
     return error;
   }
 
-  [[nodiscard, gnu::cold]] std::optional<ErrorPacket> find(vines::Sequence sequence) const {
+  [[nodiscard, gnu::cold, gnu::noinline]] std::optional<ErrorPacket> find(vines::Sequence sequence) const {
     for (int i = 0; i < sent_; ++i) {
       if (at(i).sequence == sequence) return at(i);
     }
@@ -45,7 +45,7 @@ class Refusals {
   }
 
   // The first refusal that a peer may not know of when it has every packet up to this one.
-  [[nodiscard, gnu::cold]] std::optional<ErrorPacket> first_after(vines::Sequence sequence) const {
+  [[nodiscard, gnu::cold, gnu::noinline]] std::optional<ErrorPacket> first_after(vines::Sequence sequence) const {
     for (int i = 0; i < size_; ++i) {
       if (i >= sent_ || at(i).sequence > sequence) return at(i);
     }

@@ -32,15 +32,16 @@ template <EngineHost H>
 }
 
 // Until the peer has answered, only the first message goes. Two things pass the congestion window, since each end could
-// otherwise wait for the other: the rest of a message that an error waits behind, and what follows packets that the
+// otherwise wait for the other: the packets that an error waits behind, and what follows packets that the
 // peer claims to have.
 [[nodiscard]] inline bool has_data_for(const State& state, Sequence sequence) {
   if (state.cursor == nullptr) return false;
   const int place = sequence - state.acknowledged;
   const bool again = sequence <= state.last_sent;
-  if (state.phase == Phase::opening) return state.cursor_offset != 0 || place == 1;
-  if (place <= std::min(state.sender.window(), vines::guess::kMaxInFlight)) return true;
-  return again ? place - state.claimed <= state.sender.window() : state.refusing && state.cursor_offset != 0;
+  if (state.phase == SessionPhase::opening) return state.cursor_offset != 0 || place == 1;
+  if (place <= std::min(state.sender.window(), vines::assumed::kMaxInFlight)) return true;
+  return again ? state.refusing || place - state.claimed <= state.sender.window()
+               : state.refusing && state.cursor_offset != 0;
 }
 
 [[nodiscard]] inline bool error_is_next(const State& state) {
@@ -64,9 +65,7 @@ template <EngineHost H>
 
 // The last packet before a pause asks for its acknowledgment at once, so that no send waits for the peer's timer.
 template <EngineHost H>
-[[gnu::always_inline]] inline void send_data(H& host, State& state, std::uint8_t* frame) {
-  const Chunk& chunk = *state.cursor;
-  vines::Outgoing packet = vines::take_data(state);
+void emit_data(H& host, State& state, std::uint8_t* frame, vines::Outgoing packet, const Chunk& chunk) {
   const bool pause = !has_data_for(state, state.next_to_send + 1) || state.cursor->cancelled;
   if (pause || state.sender.asks_for_ack(state.sent_ahead() + 1)) packet.control |= vines::kAckAtOnce;
   packet.last_word = chunk.message_length ? chunk.size : static_cast<std::uint16_t>(packet.payload.size());
@@ -80,18 +79,19 @@ template <EngineHost H>
 
 template <EngineHost H>
 void flush(H& host, State& state) {
-  if (!state.routed || state.silent || state.phase == Phase::closed) [[unlikely]]
+  if (!state.routed || state.silent || state.phase == SessionPhase::closed) [[unlikely]]
     return;
-  for (int frames = 0;; ++frames) {
+  for (;;) {
     if (state.cursor != nullptr && state.cursor->cancelled && !state.resending()) withdraw_cancelled(host, state);
     const bool error = error_is_next(state);
     if (!error && !has_data_for(state, state.next_to_send)) break;
-    std::uint8_t* frame = frames < vines::kFramesPerFlush ? host.frame() : nullptr;
+    std::uint8_t* frame = host.frame();
     if (frame == nullptr) return host.defer(state);
     if (error) {
       send_error(host, state, frame);
     } else {
-      send_data(host, state, frame);
+      const Chunk& chunk = *state.cursor;
+      emit_data(host, state, frame, vines::take_data(state), chunk);
     }
   }
   if (!vines::emit_answer(host, state, 0)) host.defer(state);

@@ -58,7 +58,7 @@ inline bool owns(const State& state, const Packet& packet, const Station& /*us*/
 
 inline SessionInfo describe(const State& state) {
   SessionInfo info = vines::describe_connection(state, Protocol::ipc);
-  info.send_window = vines::guess::kMaxInFlight;
+  info.send_window = vines::assumed::kMaxInFlight;
   return info;
 }
 

@@ -16,15 +16,15 @@ void run_idle_timer(H& host, State& state) {
   // A stranger that has not got one whole message through has nothing here worth keeping for that long.
   const bool unfinished = state.reading == Reading::assembling && state.last_received < Sequence(kMaxPackets) &&
                           state.assembly.packets == state.last_received.value();
-  const bool stranger = !state.confirmed && (state.phase == Phase::requested || unfinished);
+  const bool stranger = !state.confirmed && (state.phase == SessionPhase::requested || unfinished);
   const Instant idle_at = state.heard_at + period;
-  const Instant end_at = stranger ? state.heard_at + vines::guess::kOpeningPatience : idle_at + period;
+  const Instant end_at = stranger ? state.heard_at + vines::assumed::kOpeningPatience : idle_at + period;
   if (host.now() >= end_at) {
     if (stranger) state.recovery.opener_digest = 0;
     return finish(host, state, Status::timed_out);
   }
-  if (host.now() >= idle_at && state.phase != Phase::idle && state.phase != Phase::requested) {
-    state.phase = Phase::idle;
+  if (host.now() >= idle_at && state.phase != SessionPhase::idle && state.phase != SessionPhase::requested) {
+    state.phase = SessionPhase::idle;
     state.sender.set_lossy(false);
     host.retire(state);
   }
@@ -33,7 +33,7 @@ void run_idle_timer(H& host, State& state) {
 
 template <EngineHost H>
 void on_timer(H& host, State& state) {
-  if (state.phase == Phase::closed) {
+  if (state.phase == SessionPhase::closed) {
     const Instant end_at = vines::record_expiry(state);
     return host.now() < end_at ? host.wake_by(state, end_at) : host.destroy(state);
   }

@@ -52,13 +52,14 @@ void take_opener(H& host, State& state, const Packet& packet) {
 // Whatever the peer sends first, but for a disconnect, completes an open. False if there is no more to be done.
 template <EngineHost H>
 [[nodiscard]] bool on_contact(H& host, State& state, const Packet& packet) {
-  if (state.phase == Phase::requested && packet.type() == PacketType::data && state.last_received == Sequence(0)) {
+  if (state.phase == SessionPhase::requested && packet.type() == PacketType::data &&
+      state.last_received == Sequence(0)) {
     packet.sequence() == Sequence(1) ? take_opener(host, state, packet) : host.drop(Drop::out_of_order);
     return false;
   }
-  if (state.phase != Phase::opening) return true;
+  if (state.phase != SessionPhase::opening) return true;
   state.header.set_remote_id(packet.source_id());
-  state.phase = Phase::open;
+  state.phase = SessionPhase::open;
   host.opened(state);
   host.wake_by(state, state.sent_at + kKeepAlive);
   host.defer(state);
@@ -86,7 +87,7 @@ void on_stray(H& host, const Packet& packet) {
 template <EngineHost H>
 void accept(H& host, State& state, const Options& options) {
   configure(host, state, options);
-  state.phase = Phase::open;
+  state.phase = SessionPhase::open;
   host.opened(state);
   if (Held* opener = std::exchange(state.opener, nullptr)) {
     const bool taken = host.deliver(state, opener->bytes(), opener->marks);

@@ -7,14 +7,14 @@
 namespace triplane::spp {
 
 template <EngineHost H>
-[[gnu::always_inline]] inline void take_acknowledgment(H& host, State& state, const Packet& packet) {
+void take_acknowledgment(H& host, State& state, const Packet& packet) {
   vines::release_through(host, state, packet.acknowledgment());
   take_window(state, packet);
   if (state.cursor != nullptr || state.close_wanted) host.defer(state);
 }
 
 template <EngineHost H>
-[[gnu::always_inline]] inline void on_data(H& host, State& state, const Packet& packet) {
+void on_data(H& host, State& state, const Packet& packet) {
   if (!vines::is_next(host, state, packet)) return;
   take_acknowledgment(host, state, packet);
   if (packet.sequence() > state.offered_window) [[unlikely]] {
@@ -34,8 +34,7 @@ template <EngineHost H>
     // The app accepted before there was memory to keep the opener in.
     if (!state.settled && packet.sequence() == Sequence(1)) state.recovery.opener_digest = vines::digest_of(packet);
   }
-  const bool half_used = state.offered_window - packet.sequence() <= state.full_window / 2;
-  vines::take_next(host, state, half_used || packet.has(vines::kAckAtOnce));
+  vines::take_next(host, state, wants_prompt_ack(state, packet));
 }
 
 // With no error packets to miss, SPP can believe the acknowledgment number of a probe that is out of order. It must, or
@@ -46,7 +45,7 @@ template <EngineHost H>
   const bool window_query = packet.has(vines::kAckAtOnce);
   if (window_query) vines::acknowledge_now(host, state);
   if (packet.sequence() != state.last_received) vines::probe(host, state, packet.sequence());
-  if (!window_query) note_trouble(state, host.now());
+  if (!window_query) note_retry(state, host.now());
   vines::obey_probe(host, state, packet.acknowledgment());
 }
 

@@ -13,33 +13,40 @@ void send(H& host, State& state, Chunk& chunk) {
   host.defer(state);
 }
 
-[[gnu::cold]] inline void note_trouble(State& state, Instant now) {
-  if (state.trouble.note(now)) state.single_buffer = true;
+[[gnu::cold]] inline void note_retry(State& state, Instant now) {
+  if (state.retry_history.note(now)) state.single_buffer = true;
 }
 
 [[nodiscard]] inline bool can_send(const State& state, Sequence sequence) {
   return (state.cursor != nullptr || state.is_own(sequence)) && may_send(state, sequence);
 }
 
-// Sends what the window allows. The last packet before a pause asks for its acknowledgment at once, so that nothing
-// waits for the peer's timer; in single buffer mode that is every packet. False if there is more to send.
+// The last packet before a pause asks for its acknowledgment at once, so that nothing waits for the peer's timer; in
+// single buffer mode that is every packet.
+template <EngineHost H>
+void emit_data(H& host, State& state, std::uint8_t* frame, vines::Outgoing packet, Sequence window) {
+  if (!can_send(state, state.next_to_send + 1) || state.sender.asks_for_ack(state.sent_ahead() + 1)) {
+    packet.control |= vines::kAckAtOnce;
+  }
+  packet.last_word = window.value();
+  state.offered_window = window;
+  state.stalled = false;
+  vines::emit_sequenced(host, state, frame, packet);
+}
+
+// Sends what the window allows. False if there is more to send.
 template <EngineHost H>
 [[nodiscard]] bool send_data(H& host, State& state, Sequence window) {
-  for (int frames = 0; can_send(state, state.next_to_send); ++frames) {
-    std::uint8_t* frame = frames < vines::kFramesPerFlush ? host.frame() : nullptr;
+  while (can_send(state, state.next_to_send)) {
+    std::uint8_t* frame = host.frame();
     if (frame == nullptr) return false;
     if (state.resending()) [[unlikely]]
-      note_trouble(state, host.now());
+      note_retry(state, host.now());
 
-    vines::Outgoing packet{.control = vines::guess::kOpenerControl, .acknowledgment = state.last_received};
+    vines::Outgoing packet{.control = vines::assumed::kOpenerControl, .acknowledgment = state.last_received};
     if (!state.is_own(state.next_to_send)) [[likely]]
       packet = vines::take_data(state);
-    if (!can_send(state, state.next_to_send + 1) || state.sender.asks_for_ack(state.sent_ahead() + 1))
-      packet.control |= vines::kAckAtOnce;
-    packet.last_word = window.value();
-    vines::emit_sequenced(host, state, frame, packet);
-    state.offered_window = window;
-    state.stalled = false;
+    emit_data(host, state, frame, packet, window);
   }
   return true;
 }
@@ -67,9 +74,9 @@ void note_stall(H& host, State& state) {
 
 template <EngineHost H>
 void flush(H& host, State& state) {
-  if (!state.routed || state.silent || state.unreported_end || state.phase == Phase::closed) [[unlikely]]
+  if (!state.routed || state.silent || state.unreported_end || state.phase == SessionPhase::closed) [[unlikely]]
     return;
-  const Sequence window = state.phase == Phase::requested ? state.offered_window : next_window(host, state);
+  const Sequence window = state.phase == SessionPhase::requested ? state.offered_window : next_window(host, state);
   if (!send_data(host, state, window) || !send_answer(host, state, window)) return host.defer(state);
   if (state.cursor != nullptr && state.in_flight() == 0 && !state.stalled) note_stall(host, state);
   if (state.close_wanted) [[unlikely]]

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "protocols/vines/connection.hpp"
-#include "protocols/vines/spp/trouble.hpp"
+#include "protocols/vines/spp/retry_history.hpp"
 
 namespace triplane::spp {
 
@@ -30,13 +30,14 @@ struct State : vines::Connection {
   bool stalled : 1 = false;  // Data waits for the peer's window, with nothing in flight to bring an answer.
   bool window_query_due : 1 = false;
   bool closed_in_order : 1 = false;
-  bool owes_farewell : 1 = false;  // It closed in order over a lossy path, so its disconnect may not have arrived.
+  bool disconnect_in_doubt : 1 =
+      false;  // It closed in order over a lossy path, so its disconnect may not have arrived.
   std::uint8_t window_queries = 0;
   std::uint8_t full_window = kWindow;
   std::optional<Status> unreported_end;  // The connection ended while its request waited with acknowledged data.
   Held* opener = nullptr;                // Its data, until the app accepts.
   vines::Recovery recovery;
-  Trouble trouble;
+  RetryHistory retry_history;
 
   [[nodiscard]] bool is_own(Sequence sequence) const { return opener_unacknowledged && sequence == Sequence(1); }
   void release_own() { opener_unacknowledged = false; }
@@ -57,7 +58,7 @@ inline bool owns(const State& state, const Packet& packet, const Station& /*us*/
 
 inline SessionInfo describe(const State& state) {
   SessionInfo info = vines::describe_connection(state, Protocol::spp);
-  if (state.phase == Phase::open && state.close_wanted) info.phase = Phase::closing;
+  if (state.phase == SessionPhase::open && state.close_wanted) info.phase = SessionPhase::closing;
   info.local_socket = state.header.local_port();
   info.remote.socket = state.header.remote_port();
   info.send_window = static_cast<std::uint32_t>(std::max(state.peer_window - state.acknowledged, 0));

@@ -24,7 +24,7 @@ void run_keep_alive(H& host, State& state) {
   if (host.now() < state.sent_at + kKeepAlive) return host.wake_by(state, state.sent_at + kKeepAlive);
   state.single_buffer = false;
   state.sender.set_lossy(false);
-  state.trouble = {};
+  state.retry_history = {};
   vines::acknowledge_now(host, state);
   host.wake_by(state, host.now() + kKeepAlive);
 }
@@ -35,7 +35,7 @@ void on_timer(H& host, State& state) {
     if (host.now() < deadline) host.wake_by(state, deadline);
     return host.now() >= deadline;
   };
-  if (state.phase == Phase::closed) {
+  if (state.phase == SessionPhase::closed) {
     if (has_passed(end_of_record(state))) host.destroy(state);
     return;
   }
@@ -46,7 +46,7 @@ void on_timer(H& host, State& state) {
   vines::run_silence_timer(host, state);
   vines::run_ack_timer(host, state);
   run_window_timer(host, state);
-  if (state.phase != Phase::opening) run_keep_alive(host, state);
+  if (state.phase != SessionPhase::opening) run_keep_alive(host, state);
 }
 
 }  // namespace triplane::spp

@@ -19,8 +19,13 @@ template <EngineHost H>
 // Tells the peer of a wider window if it has used half of the last one.
 template <EngineHost H>
 void on_room(H& host, State& state) {
-  if (state.phase != Phase::open || state.offered_window - state.last_received > state.full_window / 2) return;
+  if (state.phase != SessionPhase::open || state.offered_window - state.last_received > state.full_window / 2) return;
   if (next_window(host, state) != state.offered_window) vines::acknowledge_now(host, state);
+}
+
+// A delayed acknowledgment would stall a sender that has used half of its window.
+[[nodiscard]] inline bool wants_prompt_ack(const State& state, const Packet& packet) {
+  return packet.has(vines::kAckAtOnce) || state.offered_window - packet.sequence() <= state.full_window / 2;
 }
 
 inline void take_window(State& state, const Packet& packet) {
@@ -29,7 +34,7 @@ inline void take_window(State& state, const Packet& packet) {
 }
 
 [[nodiscard]] inline bool may_send(const State& state, Sequence sequence) {
-  const int limit = state.single_buffer ? 1 : std::min(state.sender.window(), vines::guess::kMaxInFlight);
+  const int limit = state.single_buffer ? 1 : std::min(state.sender.window(), vines::assumed::kMaxInFlight);
   return sequence <= state.peer_window && sequence - state.acknowledged <= limit;
 }
 

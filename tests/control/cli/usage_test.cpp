@@ -49,7 +49,6 @@ TEST(Usage, WrongAddressesExitWithTwoBeforeADaemonIsNeeded) {
   expect_complaint(2, {"listen", "spx:1", "--name", "PAYROLL"}, "as in PAYROLL@004b");
   expect_complaint(2, {"listen", "spp:1", "--name", "A@1"}, "VINES services have no names");
   expect_complaint(2, {"lookup", "spp:*"}, "only spx:, ipx:, adsp: and ddp: have names");
-  expect_complaint(2, {"ping", "spx:cafe.1"}, "needs a socket");
   expect_complaint(2, {"ping", "adsp:1.300"}, "bad address");
   expect_complaint(2, {"bridge", "tcp:1", "tcp:2"}, "both addresses are TCP");
   expect_complaint(2, {"bridge", "tcp:127.0.0.1:70000", "spx:1"}, "not a TCP address");

@@ -75,7 +75,8 @@ TEST_P(Connections, ThatAreRefusedNeverOpen) {
   EXPECT_EQ(request.peer.node, client.address(GetParam(), 0).node);
   EXPECT_EQ(tp_refuse(server, request.handle), TP_OK);
   server.expect(TP_EVENT_CLOSED, request.handle);
-  // SPX has no way to say no.
+  // SPX has no way to say no, so its caller's retries would be new requests.
+  if (GetParam() == TP_SPX) tp_close(server, listener);
   EXPECT_EQ(client.expect(TP_EVENT_CLOSED, calling).error, GetParam() == TP_SPX ? TP_E_TIMED_OUT : TP_E_REFUSED);
 }
 

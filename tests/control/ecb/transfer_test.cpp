@@ -132,6 +132,21 @@ TEST_F(EcbTransfer, SessionsShareTheirSocketsEcbsAndAPacketThatFindsNoneIsKept) 
   EXPECT_NE(first.received(), second.received());
 }
 
+TEST_F(EcbTransfer, AnAcknowledgedPacketOutlivesItsSession) {
+  posted_to_socket();
+  const std::array links{connect(), connect()};
+  for (const Link& link : links) {
+    peer_sends(link, std::to_string(link.session));
+    EXPECT_EQ(peer_event(TP_EVENT_SENT).error, TP_OK);
+  }
+  Block& ending = block("");
+  ASSERT_EQ(CSPXTerminateConnection(links[1].session, &ending.ecb), SPX_OK);
+  ASSERT_EQ(ending.outcome(), SPX_OK);
+  const Block& late = posted_to_socket();
+  ASSERT_EQ(late.outcome(), SPX_OK);
+  EXPECT_EQ(late.received(), std::to_string(links[1].session));
+}
+
 TEST_F(EcbTransfer, OnlyAPostedReceiveCanBeCancelled) {
   const Link link = connect({.size = sizeof(tp_options), .flags = TP_OPTION_MANUAL_WINDOW});
   EXPECT_EQ(CSPXCancelECB(&sent(link.session, "x").ecb), SPX_ECB_CANNOT_BE_CANCELED);

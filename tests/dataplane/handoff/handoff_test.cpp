@@ -9,11 +9,11 @@
 namespace triplane {
 namespace {
 
-constexpr std::uint32_t kPosters = 4;
-constexpr std::size_t kParcels = 5'000;
+constexpr std::uint32_t kWorkers = 4;
+constexpr std::size_t kRequests = 5'000;
 
 // Plain memory stands in for frames: its sender writes it and its receiver reads it, with only the ring between.
-using Stamps = std::array<std::array<std::array<std::size_t, kParcels>, kPosters>, kPosters>;
+using Stamps = std::array<std::array<std::array<std::size_t, kRequests>, kWorkers>, kWorkers>;
 
 void post_and_receive(HandoffRings& handoff, std::uint32_t self, Stamps& stamps) {
   Outbox outbox(handoff, self);
@@ -22,14 +22,14 @@ void post_and_receive(HandoffRings& handoff, std::uint32_t self, Stamps& stamps)
   epoll_event event{.events = EPOLLIN | EPOLLET};
   epoll_ctl(set.get(), EPOLL_CTL_ADD, links.doorbell.descriptor(), &event);
 
-  std::array<std::size_t, kPosters> sent{};
-  std::array<std::size_t, kPosters> received{};
-  const auto all_done = [](const auto& counts) { return std::ranges::count(counts, kParcels) == kPosters; };
+  std::array<std::size_t, kWorkers> sent{};
+  std::array<std::size_t, kWorkers> received{};
+  const auto all_done = [](const auto& counts) { return std::ranges::count(counts, kRequests) == kWorkers; };
   while (!all_done(sent) || !all_done(received)) {
     links.doorbell.sleeper().announce();
     unsigned taken = 0;
-    for (std::uint32_t other = 0; other < kPosters; ++other) {
-      for (; sent[other] < kParcels; ++sent[other]) {
+    for (std::uint32_t other = 0; other < kWorkers; ++other) {
+      for (; sent[other] < kRequests; ++sent[other]) {
         std::size_t& stamp = stamps[self][other][sent[other]] = sent[other];
         if (!outbox.to_worker(other, HandoffFrame{reinterpret_cast<rte_mbuf*>(&stamp), Origin::node})) break;
       }
@@ -47,10 +47,10 @@ void post_and_receive(HandoffRings& handoff, std::uint32_t self, Stamps& stamps)
 }
 
 TEST(HandOff, KeepsEachSendersOrderAndLosesNoWakeUp) {
-  HandoffRings handoff(kPosters, 64);
+  HandoffRings handoff(kWorkers, 64);
   const auto stamps = std::make_unique<Stamps>();
   std::vector<std::jthread> workers;
-  for (std::uint32_t self = 0; self < kPosters; ++self)
+  for (std::uint32_t self = 0; self < kWorkers; ++self)
     workers.emplace_back([&, self] { post_and_receive(handoff, self, *stamps); });
 }
 

@@ -46,7 +46,7 @@ struct PacketIoTest : WithEal, testing::Test {
 
   Frames receive(std::initializer_list<rte_mbuf*> frames) {
     for (rte_mbuf* frame : frames) rte_ring_enqueue(link.toward(0), frame);
-    return take({burst.data(), io.receive(0, burst)});
+    return take({burst.data(), io.receive(0, burst, views)});
   }
 
   Frames sent() {
@@ -68,6 +68,7 @@ struct PacketIoTest : WithEal, testing::Test {
   Counters counters;
   PacketIo io{port, handoff, 0, pool.get(), counters};
   Burst burst{};
+  BurstBytes views{};
 };
 
 TEST_F(PacketIoTest, AChainOfBuffersBecomesOneAndKeepsItsPlace) {
@@ -91,7 +92,8 @@ TEST_F(PacketIoTest, ABufferThatAnotherHoldsIsNeverWrittenTo) {
   rte_mbuf* shared = buffer(counting(60));
   rte_mbuf_refcnt_update(shared, 1);
   rte_ring_enqueue(link.toward(0), shared);
-  io.recycle({burst.data(), io.receive(0, burst)});
+  ASSERT_EQ(io.receive(0, burst, views), 1U);
+  io.recycle(burst[0]);
   transmit(Frame(60, 0xee));
   EXPECT_EQ(sent(), Frames{Frame(60, 0xee)});
   EXPECT_EQ(take({&shared, 1}), Frames{counting(60)});
@@ -104,8 +106,9 @@ TEST_F(PacketIoTest, AnOversizeFrameIsCountedAndTheRestGoOn) {
 
 TEST_F(PacketIoTest, AReusedBufferIsPaddedWithZeros) {
   rte_ring_enqueue(link.toward(0), buffer(Frame(100, 0xff)));
-  io.recycle({burst.data(), io.receive(0, burst)});
-  Frame frame = counting(kEthernetHeader);
+  ASSERT_EQ(io.receive(0, burst, views), 1U);
+  io.recycle(burst[0]);
+  Frame frame = counting(kEthernetHeader + 18);  // A bare VINES header, the shortest of all.
   transmit(frame);
   frame.resize(kMinFrame);
   EXPECT_EQ(sent(), Frames{frame});

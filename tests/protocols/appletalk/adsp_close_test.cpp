@@ -160,7 +160,7 @@ TEST_F(AdspClosedEnd, EndsThePeersOldEndWhileWeCallAgain) {
   peer.takes();
   peer.sends(probe());
   peer.expects(close_advice({.id = kOurId}));
-  EXPECT_EQ(us.info().phase, Phase::opening);
+  EXPECT_EQ(us.info().phase, SessionPhase::opening);
 }
 
 }  // namespace

@@ -108,7 +108,7 @@ TEST_F(AdspOpen, AllowsOneConnectionForASocketPair) {
   peer.sends(request_and_ack(kOurId, {.id = 7}));
   peer.expects(denial(7));
   peer.sends(denial(kOurId));
-  EXPECT_EQ(us.info().phase, Phase::open);
+  EXPECT_EQ(us.info().phase, SessionPhase::open);
   Peer(us, {1, 10, 201}).sends(request({.id = 7}));
   EXPECT_EQ(us.host().live_sessions(), 2);
 }
@@ -201,7 +201,7 @@ TEST_F(AdspGuard, DropsWhatIsShortLongOrNotThePeers) {
   to_all.to_mac = kEveryNode;
   us.receive(to_all.frame());
   EXPECT_EQ(us.drops(Drop::adsp_broadcast), 1);
-  EXPECT_EQ(us.info().phase, Phase::open);
+  EXPECT_EQ(us.info().phase, SessionPhase::open);
   peer.expects_nothing();
 }
 

@@ -275,7 +275,7 @@ TEST_F(AdspFigure, 19TheCallersFilterDenies) {
   elsewhere.sends(request_and_ack(kOurId));
   elsewhere.expects(denial(kPeerId));
   elsewhere.sends(denial(kOurId));
-  EXPECT_EQ(us.info().phase, Phase::opening);
+  EXPECT_EQ(us.info().phase, SessionPhase::opening);
   same_node.sends(request_and_ack(kOurId));
   same_node.expects(open_ack(kPeerId));
 }

@@ -19,7 +19,7 @@ class AdspRestart : public AdspConversation {
 
   void completes_the_open(std::uint16_t id) {
     peer.sends(open_ack(us.info().local_id, {.id = id}));
-    EXPECT_EQ(us.info().phase, Phase::open);
+    EXPECT_EQ(us.info().phase, SessionPhase::open);
     EXPECT_EQ(us.info().remote_id, id);
   }
 
@@ -78,7 +78,7 @@ TEST_F(AdspRestart, StaleRequestsLeaveAPeerThatAnswersAlone) {
     peer.expects_nothing(1s);
   }
   EXPECT_EQ(us.host().sessions.size(), 1);
-  EXPECT_EQ(us.info().phase, Phase::open);
+  EXPECT_EQ(us.info().phase, SessionPhase::open);
 }
 
 TEST_F(AdspRestart, OneBurstOfStaleRequestsLeavesEvenASilentPeerAlone) {
@@ -86,7 +86,7 @@ TEST_F(AdspRestart, OneBurstOfStaleRequestsLeavesEvenASilentPeerAlone) {
   for (int copy = 0; copy < 10; ++copy) peer.sends(request({.id = kOtherId}));
   us.wait(20s);
   EXPECT_EQ(peer.takes().size(), 3);
-  EXPECT_EQ(us.info().phase, Phase::open);
+  EXPECT_EQ(us.info().phase, SessionPhase::open);
 }
 
 TEST_F(AdspRestart, ACopyFromAnEndedConnectionMakesWayAtOnce) {
@@ -140,7 +140,7 @@ TEST_F(AdspRestart, AStaleRequestDoesNotSpoilOurOwnCall) {
   peer.takes();
   peer.sends(request_and_ack(kOurId));
   peer.expects(open_ack(kPeerId));
-  EXPECT_EQ(us.info().phase, Phase::open);
+  EXPECT_EQ(us.info().phase, SessionPhase::open);
 }
 
 using AdspNetwork = AdspConversation;

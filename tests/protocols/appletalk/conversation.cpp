@@ -69,7 +69,7 @@ End::End(Endpoint address, Mac mac)
 
 End::~End() = default;
 
-HostLedger& End::host() const { return *host_; }
+RecordingHost& End::host() const { return *host_; }
 SessionInfo End::info() const { return Host::info(session()); }
 void End::listen(const Options& options) const { host_->listen(address_.socket, options); }
 void End::accept() const { host_->accept(session()); }

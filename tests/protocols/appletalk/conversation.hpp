@@ -8,7 +8,7 @@
 #include <source_location>
 
 #include "tests/protocols/appletalk/frames.hpp"
-#include "tests/support/host_ledger.hpp"
+#include "tests/support/recording_host.hpp"
 
 namespace triplane::test {
 
@@ -61,7 +61,7 @@ class End {
   End& operator=(const End&) = delete;
   ~End();
 
-  [[nodiscard]] HostLedger& host() const;
+  [[nodiscard]] RecordingHost& host() const;
   [[nodiscard]] Session& session() const { return host().sessions.back(); }
   [[nodiscard]] SessionInfo info() const;
   [[nodiscard]] std::uint64_t drops(Drop reason) const { return host().counters[reason]; }

@@ -57,7 +57,7 @@ TEST_F(DatagramSender, KeepsOrderWhileItWaitsForOneRoute) {
   const Send& first = us.send_to(kPeer, "one");
   const Send& second = us.send_to(kPeer, "two");
   EXPECT_TRUE(us.sent.empty());
-  EXPECT_EQ(us.info(*first.session).phase, Phase::opening);
+  EXPECT_EQ(us.info(*first.session).phase, SessionPhase::opening);
 
   us.answers_routes = true;
   us.settle();

@@ -1,14 +1,14 @@
 // Every engine's tests rely on the fake host to notice a breach of the contract, so these show that it does.
 #include <gtest/gtest.h>
 
-#include "tests/support/host_ledger.hpp"
+#include "tests/support/recording_host.hpp"
 
 namespace triplane::test {
 namespace {
 
-class HostContract : public testing::Test, protected HostLedger {
+class HostContract : public testing::Test, protected RecordingHost {
  protected:
-  HostContract() : HostLedger(Protocol::spx, Keying::connection_id, {}) { opened(state); }
+  HostContract() : RecordingHost(Protocol::spx, Keying::connection_id, {}) { opened(state); }
 
   Session& session = add_session({.local_id = 1}, {.receive_window = 2});
   Session::Storage& state = *session.storage;

@@ -12,7 +12,7 @@ TEST(SpxClose, T9ToT15TheDisconnectWaitsBehindData) {
   peer.expects_nothing();
   peer.sends(ack({.next = 1}));
   peer.expects(disconnect({.sequence = 1, .next = 0}));
-  EXPECT_EQ(us.info().phase, Phase::closing);
+  EXPECT_EQ(us.info().phase, SessionPhase::closing);
   peer.sends(disconnect_ack({.next = 2}));
   EXPECT_EQ(us.end(), Status::ok);
   EXPECT_EQ(us.host.live_sessions(), 0);

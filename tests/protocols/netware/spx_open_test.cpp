@@ -11,7 +11,7 @@ TEST(SpxOpen, C2ToC6ARequestOffersOurBuffers) {
   EXPECT_EQ(to_hex(request.ipx.bytes()), to_hex(padded(from_hex("020000000002 020000000001 8137 ffff 002a 00 05"
                                                                 "0000cafe 020000000002 5000 0000cafe 020000000001 5001"
                                                                 "c0 00 1001 ffff 0000 0000 000f"))));
-  EXPECT_EQ(us.info().phase, Phase::opening);
+  EXPECT_EQ(us.info().phase, SessionPhase::opening);
 }
 
 TEST(SpxOpen, C1ToC5ARequestWithoutBuffersOffersAClosedWindow) {
@@ -73,7 +73,7 @@ TEST(SpxOpen, C4ToT7AListenerAnswersOnceTheAppAccepts) {
   auto [us, peer] = listening();
   peer.requests();
   peer.expects_nothing();
-  EXPECT_EQ(us.info().phase, Phase::requested);
+  EXPECT_EQ(us.info().phase, SessionPhase::requested);
   EXPECT_EQ(us.info().remote, kPeerSocket);
   us.accept();
   const SpxFrame answer = peer.expects(ack({.sequence = 0, .next = 0, .allocation = 15}));
@@ -146,7 +146,7 @@ TEST(SpxSlowAccept, TheCallerWaitsBehindAClosedWindowForAnyTime) {
   peer.sends(ack_request());
   peer.expects(ack({.allocation = 0xffff}));
   peer.stays_alive_for(10min, ack());
-  EXPECT_EQ(us.info().phase, Phase::requested);
+  EXPECT_EQ(us.info().phase, SessionPhase::requested);
   us.accept();
   peer.expects(ack({.allocation = 15}));
   peer.sends(data({.sequence = 0}, "at last"));

@@ -142,9 +142,9 @@ TEST(SpxRealStacks, EachQueuedMessageKeepsItsOwnType) {
 }
 
 // Takes the place of one end of a recorded session. Its app does what that end's app did.
-class Understudy {
+class ReplayedEnd {
  public:
-  Understudy(const std::vector<TimedFrame>& recording, Mac role) : host_(station_at(role, 1)) {
+  ReplayedEnd(const std::vector<TimedFrame>& recording, Mac role) : host_(station_at(role, 1)) {
     const SpxFrame answer = SpxFrame::read(recording.at(1).bytes);
     host_.next_id = answer.ipx.from_mac == role ? answer.source_id : answer.destination_id;
     for (const TimedFrame& frame : recording) {
@@ -202,12 +202,12 @@ TEST_P(SpxRecording, WeCanPlayTheCaller) {
   CAPTURE_OR_SKIP(recording, GetParam());
   // FreeBSD took the recorded disconnect, a system packet, for a watchdog request. Its answer must not end ours.
   const bool answered = SpxFrame::read(recording.back().bytes).says.type == 0xff;
-  Understudy(recording, kOurMac).expect_the_same_outcome(answered ? std::optional(Status::ok) : std::nullopt);
+  ReplayedEnd(recording, kOurMac).expect_the_same_outcome(answered ? std::optional(Status::ok) : std::nullopt);
 }
 
 TEST_P(SpxRecording, WeCanPlayTheListener) {
   CAPTURE_OR_SKIP(recording, GetParam());
-  Understudy(recording, kPeerMac).expect_the_same_outcome(Status::peer_closed);
+  ReplayedEnd(recording, kPeerMac).expect_the_same_outcome(Status::peer_closed);
 }
 
 INSTANTIATE_TEST_SUITE_P(Captures, SpxRecording, testing::Values("spx-session.pcap", "spx2-fallback.pcap"));

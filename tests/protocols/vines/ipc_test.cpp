@@ -165,7 +165,7 @@ TEST_F(Ipc, TenRetriesThenTheSendFails) {
 TEST_F(Ipc, AQuietConnectionTurnsIdleWakesAndEnds) {
   establish();
   us.advance(30400ms);
-  EXPECT_EQ(us.info(us.sessions[0]).phase, Phase::idle);
+  EXPECT_EQ(us.info(us.sessions[0]).phase, SessionPhase::idle);
   EXPECT_EQ(us.elected(kThem.address), nullptr);
   peer_sends({kAck, 0, 0, 1});
   EXPECT_EQ(us.elected(kThem.address), &us.sessions[0]);

@@ -55,7 +55,9 @@ class Encounter {
         bed_(habits_, draw_link(random_, gentle_), random_, settings.trace),
         options_(random_.percent(50) ? fast_options(protocol) : Options{}),
         pieces_(random_.one_of({1, 3, 30})),
-        accept_delay_(random_.percent(20) ? random_.up_to(60s) : 0s) {}
+        accept_delay_(random_.percent(20) ? random_.up_to(60s) : 0s) {
+    bed_.records().predicts = settings.predicts;
+  }
 
   void run() {
     prepare(bed_.peer(), 0);
@@ -77,6 +79,7 @@ class Encounter {
     connected() ? check_streams() : check_messages();
     require(!promised || is_complete(), "a transfer failed on a link that was good enough");
     require(bed_.records().live_sessions() == 0 && bed_.records().held() == 0, "a session or a Held is left over");
+    tally_host(bed_.records(), tally_);
     ++tally_[is_complete() ? "whole transfers" : "broken transfers"];
   }
 

@@ -18,7 +18,7 @@ class Testbed {
   void restart_peer(std::unique_ptr<Peer> next);
 
   [[nodiscard]] Instant now() const { return now_; }
-  [[nodiscard]] test::HostLedger& records() const { return host->ledger(); }
+  [[nodiscard]] test::RecordingHost& records() const { return host->records(); }
   [[nodiscard]] Peer& peer() const { return *lives.back(); }
   [[nodiscard]] Address peer_address() const;
 

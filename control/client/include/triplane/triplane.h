@@ -317,7 +317,7 @@ typedef int tp_found(void* context, const tp_name* name, const tp_address* addre
 TP_API int tp_lookup(tp_app* app, int protocol, const tp_name* pattern, int timeout_ms, tp_found* found, void* context);
 /* Reads a numeric address, or looks up one such as "adsp:Front Desk:Chat@*" or "spx:PAYROLL@004b". */
 TP_API int tp_resolve(tp_app* app, const char* text, int timeout_ms, tp_address* address);
-/* AppleTalk: sends an echo request of `length` bytes, and waits for its reply. */
+/* Sends AppleTalk's echo request or Novell's ping, of `length` bytes, and waits for its reply. */
 TP_API int tp_echo(tp_app* app, const tp_address* node, size_t length, int timeout_ms);
 
 /* ---- Look-ups that do not block ---- */

@@ -1,15 +1,15 @@
-#include "tests/simulation/weather.hpp"
+#include "tests/simulation/fault_plan.hpp"
 
 #include "protocols/common/ethernet.hpp"
 
 namespace triplane::simulation {
 namespace {
 
-Outage draw_outage(Random& random, const Weather& storm, std::size_t nodes) {
-  const auto last = storm.gentle ? Outage::Kind::no_resets : Outage::Kind::reboot;
+Outage draw_outage(Random& random, const FaultPlan& plan, std::size_t nodes) {
+  const auto last = plan.gentle ? Outage::Kind::no_resets : Outage::Kind::reboot;
   Outage outage{static_cast<Outage::Kind>(random.between(0, static_cast<std::size_t>(last))), random.below(nodes)};
-  outage.start = random.percent(70) ? random.up_to(storm.length) : random.scaled(storm.length);
-  outage.length = std::min(random.up_to(storm.gentle ? 200ms : storm.length), storm.length - outage.start);
+  outage.start = random.percent(70) ? random.up_to(plan.length) : random.scaled(plan.length);
+  outage.length = std::min(random.up_to(plan.gentle ? 200ms : plan.length), plan.length - outage.start);
   return outage;
 }
 
@@ -20,18 +20,18 @@ std::string_view name_of(Outage::Kind kind) {
                     "mute",       "cut off",  "no routes",   "reboot"}[static_cast<std::size_t>(kind)];
 }
 
-Weather draw_storm(Random& random, std::size_t nodes) {
-  Weather storm{.gentle = random.percent(35), .checksums = random.percent(50)};
-  storm.loss = storm.gentle ? random.one_of({0, 1, 2}) : random.one_of({0, 5, 10, 20, 30});
-  storm.duplication = random.one_of({0, 2, 20});
-  storm.reordering = random.one_of({0, 5, 30});
-  if (storm.checksums) storm.corruption = storm.gentle ? random.one_of({0, 1}) : random.one_of({0, 2, 10});
-  storm.delay = 20us + random.scaled(storm.gentle ? 20ms : 500ms);
-  storm.lateness = random.up_to(storm.gentle ? 30ms : random.one_of<Duration>({2ms, 100ms, 3s}));
+FaultPlan draw_faults(Random& random, std::size_t nodes) {
+  FaultPlan plan{.gentle = random.percent(35), .checksums = random.percent(50)};
+  plan.loss = plan.gentle ? random.one_of({0, 1, 2}) : random.one_of({0, 5, 10, 20, 30});
+  plan.duplication = random.one_of({0, 2, 20});
+  plan.reordering = random.one_of({0, 5, 30});
+  if (plan.checksums) plan.corruption = plan.gentle ? random.one_of({0, 1}) : random.one_of({0, 2, 10});
+  plan.delay = 20us + random.scaled(plan.gentle ? 20ms : 500ms);
+  plan.lateness = random.up_to(plan.gentle ? 30ms : random.one_of<Duration>({2ms, 100ms, 3s}));
   // The longest outlasts every time-out of every transport.
-  storm.length = random.one_of<Duration>({50ms, 1s, 10s, 40s, 200s});
-  for (std::size_t left = random.below(6); left > 0; --left) storm.outages.push_back(draw_outage(random, storm, nodes));
-  return storm;
+  plan.length = random.one_of<Duration>({50ms, 1s, 10s, 40s, 200s});
+  for (std::size_t left = random.below(6); left > 0; --left) plan.outages.push_back(draw_outage(random, plan, nodes));
+  return plan;
 }
 
 // Sixteen bits catch every single flipped bit, but not every pair. The link header is under no checksum, and a changed

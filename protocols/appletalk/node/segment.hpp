@@ -20,7 +20,7 @@ struct Router {
   [[nodiscard]] Route route() const { return {.next_hop = mac, .framing = Framing::snap, .neighbour = false}; }
 };
 
-struct Cable {
+struct Segment {
   Station us;
   std::optional<NetworkRange> range;
   std::optional<Router> router;

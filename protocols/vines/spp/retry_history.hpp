@@ -5,7 +5,7 @@
 
 namespace triplane::spp {
 
-class Trouble {
+class RetryHistory {
  public:
   // Notes one more, and says whether that is too many.
   [[nodiscard]] bool note(Instant now) {

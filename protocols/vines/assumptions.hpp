@@ -7,7 +7,7 @@
 #include "protocols/common/ethernet.hpp"
 #include "protocols/common/time.hpp"
 
-namespace triplane::vines::guess {
+namespace triplane::vines::assumed {
 
 // VINES IP
 
@@ -63,4 +63,4 @@ inline constexpr std::uint8_t kRtpResponse = 4;
   return static_cast<std::uint16_t>(std::min(metric + link_cost, 0xfffe));
 }
 
-}  // namespace triplane::vines::guess
+}  // namespace triplane::vines::assumed

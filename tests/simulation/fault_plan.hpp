@@ -11,7 +11,7 @@
 namespace triplane::simulation {
 
 struct Outage {
-  // A gentle storm has only those before `deaf`.
+  // A gentle plan has only those before `deaf`.
   enum class Kind : std::uint8_t {
     few_frames,
     few_held,
@@ -26,13 +26,13 @@ struct Outage {
 
   Kind kind;
   std::size_t node;
-  Duration start;  // From the start of the storm.
+  Duration start;  // From the start of the faults.
   Duration length;
 };
 
 [[nodiscard]] std::string_view name_of(Outage::Kind kind);
 
-struct Weather {
+struct FaultPlan {
   bool gentle = true;  // So mild that nothing may fail.
   bool checksums = false;
   unsigned loss = 0;  // This and the next three are percentages of frames.
@@ -45,7 +45,7 @@ struct Weather {
   std::vector<Outage> outages;
 };
 
-[[nodiscard]] Weather draw_storm(Random& random, std::size_t nodes);
+[[nodiscard]] FaultPlan draw_faults(Random& random, std::size_t nodes);
 
 // Cuts a frame short or flips one of its bits, in a way that the network's checks are sure to catch or that is
 // harmless.

@@ -13,7 +13,7 @@ namespace triplane::test {
 
 inline constexpr std::size_t kUnlimited = std::numeric_limits<std::size_t>::max();
 
-// Any engine's State, which the ledger knows by its address alone.
+// Any engine's State, which the host knows by its address alone.
 struct AnyState {
   template <class State>
     requires(!std::is_same_v<State, AnyState>)
@@ -33,6 +33,7 @@ struct HostControls {
   std::map<NodeAddress, std::optional<Route>> routes;  // Nullopt: unreachable.
   std::optional<Route> default_route;                  // For every other node.
   bool answers_routes = true;                          // If not, requests wait until it is set again.
+  bool predicts = true;                                // If not, every frame takes the general path.
   bool answers_strangers = true;
   bool takes_resets = true;
   bool releases_at_once = false;  // The app gives back all that it was lent after every event.
@@ -41,6 +42,8 @@ struct HostControls {
 // What a test may read, and clear.
 struct HostRecords {
   std::vector<TimedFrame> sent;
+  std::size_t predicted = 0;  // Frames that header prediction took.
+  std::size_t digest = 0;     // Of every frame, event and count so far, with its time.
   std::vector<const Send*> completions;
   std::vector<RouteRequest> route_requests;
   std::map<NodeAddress, Route> learned;
@@ -49,9 +52,9 @@ struct HostRecords {
   Counters counters;                        // Only what the engine and the network layer count, and port drops.
 };
 
-class HostLedger : public HostControls, public HostRecords {
+class RecordingHost : public HostControls, public HostRecords {
  public:
-  HostLedger(Protocol protocol, Keying keying, const Station& station);
+  RecordingHost(Protocol protocol, Keying keying, const Station& station);
 
   std::deque<Session> sessions;  // Every one so far, oldest first.
   std::map<std::uint16_t, Options> listeners;
@@ -67,8 +70,8 @@ class HostLedger : public HostControls, public HostRecords {
   // EngineHost, all but `admit`.
   [[nodiscard]] Instant now() const { return now_; }
   [[nodiscard]] const Station& station() const { return us; }
-  void drop(Drop reason) { ++counters[reason]; }
-  void count(Counter counter) { ++counters[counter]; }
+  void drop(Drop reason) { note('d', static_cast<std::size_t>(reason), ++counters[reason]); }
+  void count(Counter counter) { note('c', static_cast<std::size_t>(counter), ++counters[counter]); }
   std::uint8_t* frame();
   void transmit(std::size_t size);
   bool may_answer_stranger();
@@ -87,12 +90,16 @@ class HostLedger : public HostControls, public HostRecords {
   bool is_key_taken(AnyState state) { return find_by_key(session_of(state).key.value_or(PeerKey{})) != nullptr; }
   void elect(AnyState state, NodeAddress node);
   void retire(AnyState state);
-  std::uint32_t room(AnyState state) { return session_of(state).room; }
+  std::uint32_t room(AnyState state) { return std::min(session_of(state).room, kLargestWindow); }
   std::uint32_t lent(AnyState state) { return session_of(state).lent; }
   bool deliver(AnyState state, Bytes bytes, Marks marks);
   bool deliver_attention(AnyState state, std::uint16_t code, Bytes bytes);
   bool deliver_reset(AnyState state);
   Status deliver_to_port(const Datagram& datagram);
+  bool deliver_at_once(AnyState state, Bytes bytes, Marks marks) {
+    return room(state) != 0 && deliver(state, bytes, marks);
+  }
+  bool deliver_at_once(const Datagram& datagram) { return deliver_to_port(datagram) == Status::ok; }
   bool has_port(std::uint16_t socket) { return ports.contains(socket); }
   void complete(AnyState state, Chunk& chunk, Status status);
   Held* hold();
@@ -122,6 +129,7 @@ class HostLedger : public HostControls, public HostRecords {
   Session* moving_ = nullptr;
 
  private:
+  void note(char kind, std::size_t subject, std::size_t detail, Bytes bytes = {});
   Session& session_of(AnyState state);
   Session& receiver_of(AnyState state);
   void unindex(Session& session);

@@ -11,7 +11,7 @@ namespace triplane::vines {
   return {.next_hop = mac, .framing = framing, .cost = kEthernetCost};
 }
 
-struct Outlet {
+struct NodeContext {
   NodeHost& host;
   Station station;
 
