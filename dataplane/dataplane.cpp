@@ -127,6 +127,7 @@ void Dataplane::recover_buffers() {
     emptied.arrive_and_wait();
   };
   std::vector<std::jthread> callers;
+  callers.reserve(workers_.size());
   for (Worker& worker : workers_) callers.emplace_back([&pause, each = &worker] { each->call(pause); });
 }
 

@@ -88,7 +88,7 @@ Mac tap_address(const std::string& name, bool ours) {
   if (host.empty()) host = first_word_of("/proc/sys/kernel/hostname");
   // FNV-1a, because the standard library's hash may differ from one build to the next.
   std::uint64_t hash = 0xcbf2'9ce4'8422'2325;
-  for (const unsigned char byte : name + '@' + host) hash = (hash ^ byte) * 0x100'0000'01b3;
+  for (const unsigned char byte : fmt::format("{}@{}", name, host)) hash = (hash ^ byte) * 0x100'0000'01b3;
   // A bridge takes the lowest address among its members for its own, so Linux's end gets a high one.
   return {(ours ? 0x02ULL : 0xfeULL) << 40 | hash >> 24};
 }
