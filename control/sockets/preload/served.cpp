@@ -74,8 +74,9 @@ Reply await_reply(int channel, const Served& socket, Call call, int* received) {
     }
   }
   if (size != sizeof reply) return {.error = ENETDOWN};
-  if (received != nullptr && reply.error == 0 && (*received = Rights::take(message)) < 0) return {.error = EMFILE};
-  return reply;
+  if (received == nullptr || reply.error != 0) return reply;
+  *received = Rights::take(message);
+  return *received >= 0 ? reply : Reply{.error = EMFILE};
 }
 
 }  // namespace

@@ -2,6 +2,8 @@
 
 #include <sys/mman.h>
 
+#include "protocols/common/protocol.hpp"
+
 namespace triplane::sockets {
 
 void DatagramSocket::on_bound() {
@@ -95,9 +97,20 @@ bool DatagramSocket::offer(Outgoing& datagram) {
     say(std::string{"dropped a datagram that the program wrote: "} + tp_strerror(result));
   const bool routed = result == TP_OK && datagram.to.network != 0 && datagram.to.network != local_.network;
   if (!routed || !datagram.caller.request.wait) datagram.caller.reply({.error = errno_of(result)});
+  if (result == TP_OK && !routed) loop_back(datagram);
   if (routed) routed_.emplace(last_tag_, std::move(datagram));
   if (result == TP_OK) ++in_flight_;
   return true;
+}
+
+// In Linux a broadcast reached the sender's own node too. Ours must not take a program's RIP for a router's.
+void DatagramSocket::loop_back(const Outgoing& datagram) {
+  const tp::Address& to = datagram.to;
+  const bool ipx = kind() == Kind::ipx;
+  constexpr std::uint16_t kRipSocket = 0x453;
+  if (to.node != facts(ipx ? Network::netware : Network::appletalk).broadcast_node || to.socket == kRipSocket) return;
+  outgoing_.push_back({datagram.bytes, {.socket = to.socket, .protocol = to.protocol}, datagram.type, {}});
+  wake();
 }
 
 // Only stdio and its like write to the descriptor itself.

@@ -37,6 +37,7 @@ class DatagramSocket final : public Socket {
   [[nodiscard]] Outgoing prepare(std::string_view bytes, const tp::Address& to, std::uint8_t type) const;
   // False if the daemon has no room.
   bool offer(Outgoing& datagram);
+  void loop_back(const Outgoing& datagram);
   void flush();
   void note_sent(const tp::Event& event);
   void deliver();

@@ -107,7 +107,7 @@ static void ipx_binding(void) {
 
   const int unbound = socket(AF_IPX, SOCK_DGRAM | SOCK_NONBLOCK, 0);
   FAILS(recvfrom(unbound, room, room_size, 0, NULL, NULL), EAGAIN);
-  const int high = name_of(getsockname, unbound).sa_data[0];
+  const int high = (unsigned char)name_of(getsockname, unbound).sa_data[0];
   CHECK(high >= 0x40 && high <= 0x7f);
 
   struct ifreq interface = {.ifr_name = "eth0"};
@@ -151,6 +151,9 @@ static void ipx_datagrams(void) {
   CHECK(sendmmsg(client, many, 300, 0) == 300 && recvmmsg(server, many, 300, 0, NULL) == 300);
   for (unsigned i = 0; i < 300; ++i) CHECK(many[i].msg_len == i + 1);
   CHECK(dup(0) == client + 1);
+
+  memset(to.sipx_node, 0xff, sizeof to.sipx_node);
+  CHECK(sendto(client, data, 8, 0, AT(to), sizeof to) == 8 && read(server, room, room_size) == 8);
 
   to.sipx_network = htonl(0xbad);
   FAILS(sendto(client, data, 1, 0, AT(to), sizeof to), ENETUNREACH);
