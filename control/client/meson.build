@@ -43,6 +43,6 @@ meson.override_dependency('triplane', triplane_dep)
 cpp.has_header('asio/version.hpp', required: true)
 triplane_asio_dep = declare_dependency(
   dependencies: [triplane_dep, threads_dep],
-  # Asio 1.22 does not know that Clang has coroutines.
-  compile_args: ['-DASIO_HAS_CO_AWAIT', '-DASIO_HAS_STD_COROUTINE'],
+  # Asio 1.22 does not know that Clang has coroutines, and GCC 12 takes its frame allocator for a mismatch.
+  compile_args: ['-DASIO_HAS_CO_AWAIT', '-DASIO_HAS_STD_COROUTINE', '-Wno-mismatched-new-delete'],
 )

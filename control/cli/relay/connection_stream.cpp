@@ -34,7 +34,7 @@ Task<> ConnectionStream::accept() {
 }
 
 Task<Pieces> ConnectionStream::read(std::size_t /*most*/) {
-  packets_.clear();
+  socket_.release(packets_);
   pieces_.clear();
   while (pieces_.empty() && !input_ended_ && !closed_) {
     std::error_code error;

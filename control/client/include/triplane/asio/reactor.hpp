@@ -125,6 +125,15 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
     return !events.empty();
   }
 
+  // Hands what `calls` does to the daemon in one go. A turn does that for all its handlers.
+  template <class Calls>
+  void in_one_batch(const Calls& calls) {
+    if (in_turn_) return calls();
+    app.batch();
+    calls();
+    app.flush();
+  }
+
   // Sees that a turn follows, if there is anything for one to do.
   void schedule() {
     if (in_turn_ || posted_ || shut_down_ || (ready_.empty() && waiting_ == 0 && !watching_)) return;
@@ -219,7 +228,9 @@ inline tp_app* Channel::app() const { return reactor->app.get(); }
 
 inline void Channel::start(Operation& operation) {
   operation.channel = this;
-  if (operation.attempt()) {
+  bool done = false;
+  reactor->in_one_batch([&] { done = operation.attempt(); });
+  if (done) {
     operation.channel = nullptr;
     reactor->ready_.push(operation);
   } else {

@@ -103,6 +103,11 @@ class Socket : public detail::IoObject<detail::Connection> {
   // One that has arrived already. It leaves errors for the next read.
   [[nodiscard]] std::optional<Packet> try_receive() { return state().try_receive(); }
 
+  // Destroys them together, so that the peer hears of the room once.
+  void release(std::vector<Packet>& packets) {
+    state().reactor->in_one_batch([&] { packets.clear(); });
+  }
+
   [[nodiscard]] Packet receive_attention() { return detail::run_or_throw<Packet>(state(), detail::ReceiveAttention{}); }
   template <class Token>
   auto async_receive_attention(Token&& token) {  // (Packet)
