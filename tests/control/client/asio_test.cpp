@@ -22,7 +22,7 @@ struct AsioSockets : testing::TestWithParam<int> {
   }
 
   tp::Attachment attach(LocalNode& node) {
-    const std::string path = node.socket_path();
+    const std::string& path = node.socket_path();
     return {io.get_executor(), tp::App{{.socket_path = path.c_str()}}};
   }
 
@@ -188,7 +188,7 @@ TEST_P(AsioOnAdsp, FreesTheHandlersOfAContextThatIsDestroyed) {
   std::weak_ptr<tp::Acceptor> watched;
   {
     asio::io_context brief;
-    const std::string path = nodes[0].socket_path();
+    const std::string& path = nodes[0].socket_path();
     const tp::Attachment attachment{brief.get_executor(), tp::App{{.socket_path = path.c_str()}}};
     auto owner = std::make_shared<tp::Acceptor>(attachment, tp::parse_address("spx:0"));
     owner->async_accept([owner](std::error_code, tp::Socket) { ADD_FAILURE(); });

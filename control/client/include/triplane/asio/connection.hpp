@@ -103,7 +103,8 @@ struct ReadSome {
   bool operator()(Connection& state, std::error_code& error, std::size_t& count) const {
     if (asio::buffer_size(buffers) == 0) return true;
     while (!state.inbox.empty() && state.inbox.front().data.empty()) state.inbox.pop_front();
-    if ((error = state.read_error())) return true;
+    error = state.read_error();
+    if (error) return true;
     for (auto each = asio::buffer_sequence_begin(buffers); each != asio::buffer_sequence_end(buffers); ++each) {
       for (asio::mutable_buffer room = *each; room.size() != 0 && !state.inbox.empty();) {
         std::string_view& data = state.inbox.front().data;
@@ -203,7 +204,8 @@ struct WriteMessage {
 
 struct Receive {
   bool operator()(Connection& state, std::error_code& error, Packet& packet) const {
-    if ((error = state.read_error())) return true;
+    error = state.read_error();
+    if (error) return true;
     if (state.inbox.empty()) return false;
     packet = std::move(state.inbox.front());
     state.inbox.pop_front();
