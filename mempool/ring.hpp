@@ -49,8 +49,12 @@ class RingWriter {
     return limit_ - next_ >= count;
   }
 
-  // The slot to fill, once there is room.
-  T& claim() { return slots_[next_++ & mask_]; }
+  // The slot to fill, once there is room. The reader's core has the lines that follow, so one is asked for ahead.
+  T& claim() {
+    T& slot = slots_[next_++ & mask_];
+    prefetch_to_write(reinterpret_cast<const char*>(&slot) + 3 * kCacheLine);
+    return slot;
+  }
 
   // A slot that was filled this many claims ago.
   [[nodiscard]] const T& earlier(std::uint32_t back) const { return slots_[(next_ - back) & mask_]; }

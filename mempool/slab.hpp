@@ -23,7 +23,8 @@ class IndexPool {
     return first_ + high_water_++;
   }
 
-  [[nodiscard]] bool has_returned() const { return returned_count_ != 0; }
+  [[nodiscard]] bool has_returned(std::size_t ahead = 0) const { return returned_count_ > ahead; }
+  [[nodiscard]] std::uint32_t peek_returned(std::size_t ahead) const { return returned_[returned_count_ - 1 - ahead]; }
   [[nodiscard]] std::uint32_t take_returned() { return returned_[--returned_count_]; }
   void give_back(std::uint32_t index) { returned_[returned_count_++] = index; }
 

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "mempool/prefetch.hpp"
 #include "mempool/slab.hpp"
 
 namespace triplane {
@@ -73,7 +74,9 @@ struct SlotBuffer {
   Slot slot{};
 };
 
-// The free slots of one direction, kept privately by the side that fills them.
+// The free slots of one direction, kept privately by the side that fills them. The other side's core was the last to
+// read them, and a store that has to wait for that core holds up all later ones. So lines are asked for a few slots
+// ahead.
 class SlotPool {
  public:
   SlotPool(std::uint8_t* memory, const SlotMap& map)
@@ -89,16 +92,17 @@ class SlotPool {
   [[nodiscard, gnu::always_inline]] SlotBuffer take_at_once(std::size_t size) {
     if (size <= kSlotSizes[0]) {
       if (free_[0].has_returned()) [[likely]]
-        return at(free_[0].take_returned(), 0);
+        return take_returned(0, 4, 0);
     } else if (size <= kSlotSizes[1] && free_[1].has_returned()) [[likely]] {
-      return at(free_[1].take_returned(), 1);
+      return take_returned(1, 2, size);
     }
     return {};
   }
 
   [[gnu::always_inline]] void give_back(Slot slot) {
-    if (number_of(slot) < map_.first(1)) return free_[0].give_back(number_of(slot));
-    free_[map_.class_of(slot)].give_back(number_of(slot));
+    if (number_of(slot) >= map_.first(1)) return free_[map_.class_of(slot)].give_back(number_of(slot));
+    prefetch_to_write(at(number_of(slot), 0).data);
+    free_[0].give_back(number_of(slot));
   }
 
   [[nodiscard]] const SlotMap& map() const { return map_; }
@@ -114,6 +118,14 @@ class SlotPool {
     std::uint8_t* data = memory_ + map_.offset(Slot{number}, size_class);
     if (data == nullptr) __builtin_unreachable();
     return {data, Slot{number}};
+  }
+
+  [[nodiscard, gnu::always_inline]] SlotBuffer take_returned(std::size_t size_class, std::size_t ahead,
+                                                             std::size_t size) {
+    IndexPool& pool = free_[size_class];
+    if (pool.has_returned(ahead)) [[likely]]
+      prefetch_to_write(at(pool.peek_returned(ahead), size_class).data, size);
+    return at(pool.take_returned(), size_class);
   }
 
   [[gnu::noinline]] SlotBuffer search(std::size_t size) {

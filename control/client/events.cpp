@@ -9,6 +9,9 @@
 namespace triplane::client {
 namespace {
 
+// An app may not read all of a long message, and if it does the processor soon sees that.
+constexpr std::size_t kMostPrefetched = 576;
+
 // Field by field: the compiler would clear a whole event with a string instruction, which takes longer than the rest.
 inline void begin_event(tp_event& out, std::uint32_t kind, const Record& record, const Event& event) {
   static_assert(sizeof out == 88);
@@ -27,7 +30,7 @@ inline void begin_event(tp_event& out, std::uint32_t kind, const Record& record,
                                         const Record& record, const Event& event, tp_event& out) {
   const std::uint32_t slot = event.value;
   const std::uint8_t* data = queue_pair.memory + slots.offset(Slot{slot});
-  prefetch_to_read(data);
+  prefetch_to_read(data, std::min<std::size_t>(event.size, kMostPrefetched));
   begin_event(out, TP_EVENT_DATA, record, event);
   out.data = data;
   out.buffer = high_half | slot;

@@ -18,10 +18,10 @@ class TxBuffers {
  public:
   TxBuffers(const std::uint8_t* memory, const SlotMap& slots, int node, EventQueue& events, Attachment& attachment);
 
-  void prefetch(Slot slot) const {
+  void prefetch(Slot slot, std::size_t size) const {
     if (number_of(slot) < slots_.first(1)) [[likely]]
       return prefetch_to_read(memory_ + slots_.offset(slot, 0));
-    if (slots_.holds(slot)) prefetch_to_read(memory_ + slots_.offset(slot));
+    if (slots_.holds(slot)) prefetch_to_read(memory_ + slots_.offset(slot), std::min<std::size_t>(size, kSlotSizes[1]));
   }
 
   // Takes over the command's slot. Null, with the app expelled, if it had no right to offer that.

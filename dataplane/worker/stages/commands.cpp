@@ -25,7 +25,7 @@ template <class E>
   for (const std::uint32_t most = std::min(waiting / kCells, kBurst); sends != most; ++sends) {
     const Command& command = ring.peek(sends * kCells);
     if (command.op != kSend || command.protocol != E::kProtocol) break;
-    app.tx.prefetch(Slot{command.value});
+    app.tx.prefetch(Slot{command.value}, command.size);
     guesses[sends] = prefetch_target(host, command, ring.peek(sends * kCells + 1));
   }
 

@@ -194,7 +194,7 @@ class App {
 
   // The events and their data are good until the next poll, which gives the data back. Empty if the time ran out.
   [[nodiscard]] std::span<Event> poll(Timeout timeout = kForever) {
-    std::array<tp_buffer, kBatch> lent{};
+    std::array<tp_buffer, kBatch> lent;  // NOLINT(*-member-init): clearing it would cost more than the poll.
     std::size_t lent_count = 0;
     for (const Event& event : std::span{events_}.first(std::exchange(polled_, 0))) {
       if (event.buffer != 0) lent[lent_count++] = event.buffer;
