@@ -29,6 +29,9 @@ ssize_t receive_on(const Served& socket, msghdr& message, int flags) {
     if (const int error = socket.ask({.call = Call::prepare}).error) return fail(error);
   }
 
+  // Linux's DDP never gives more than it has copied.
+  if (socket.kind == Kind::ddp) flags &= ~MSG_TRUNC;
+
   msghdr received{.msg_iov = message.msg_iov, .msg_iovlen = message.msg_iovlen};
   Rights rights;
   const bool wants_source = socket.has_datagrams() && message.msg_name != nullptr;

@@ -62,3 +62,11 @@ def test_a_death_is_an_error_even_for_stdio(start_alone, calls, kind, victim):
         daemon.kill() if victim == "daemon" else os.kill(relay, signal.SIGKILL)
         output, log = program.communicate(timeout=60)
     assert output == b"done\n" and victim.encode() in log, log
+
+
+def test_ddp_calls_give_what_linux_gives(left, tmp_path):
+    """scripts/test-vm checks that the file holds what Linux's own AppleTalk gives."""
+    folder = HERE.parents[2] / "scripts/vm"
+    program = build(folder / "ddp_calls.c", tmp_path / "ddp_calls")
+    output = subprocess.check_output(left.command("exec", "--", program), text=True, timeout=60)
+    assert output == (folder / "ddp_calls.txt").read_text()
