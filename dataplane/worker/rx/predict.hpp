@@ -16,7 +16,18 @@ struct Candidate {
   const std::uint8_t* packet;
   const std::uint8_t* end;
   rte_mbuf* frame;
+
+  // A processor drops prefetches that come too close together, and a burst's buffers push each other out of the few
+  // sets of the first cache that they share.
+  void prefetch_again() const {
+    prefetch(entry->head());
+    prefetch_to_write(frame);
+    prefetch_to_write(packet);
+    prefetch_to_read(packet + kCacheLine);
+  }
 };
+
+inline constexpr int kLookAhead = 4;
 
 // Which of a burst's candidates is each session's last. Where two sessions share a cell, one seems to have more to
 // come.
@@ -58,6 +69,7 @@ template <class E>
   locate_sessions(host, candidates, last);
   unsigned declined = 0;
   for (const Candidate<E>& candidate : candidates) {
+    if (&candidates.back() - &candidate >= kLookAhead) (&candidate)[kLookAhead].prefetch_again();
     auto& entry = *candidate.entry;
     Session& session = entry;
     const bool was_deferred = session.deferred;

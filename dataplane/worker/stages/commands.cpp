@@ -25,12 +25,12 @@ template <class E>
   for (const std::uint32_t most = std::min(waiting / kCells, kBurst); sends != most; ++sends) {
     const Command& command = ring.peek(sends * kCells);
     if (command.op != kSend || command.protocol != E::kProtocol) break;
-    app.tx.prefetch(Slot{command.value}, command.size);
     guesses[sends] = prefetch_target(host, command, ring.peek(sends * kCells + 1));
   }
 
   for (std::uint32_t send = 0; send != sends; ++send) {
     const Command command = ring.take();
+    app.tx.prefetch(Slot{command.value}, command.size);
     if constexpr (facts(E::kProtocol).connected) {
       send_on_connection(host, app, command);
     } else {
