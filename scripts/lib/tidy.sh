@@ -15,12 +15,21 @@ set_up_clang() {
 
 # compile_alone FILE...: the build joins files, which hides a missing include. A header is spared if one of these
 # source files starts with it. C files are never joined.
+#
+# Reading the libraries for each file of the tree would take ten minutes, so with many files they are read once. Then
+# only a missing include of the project's own is found.
 compile_alone() {
-  local file
+  local file flags=(-std=c++20 -w "${tidy_flags[@]}") libraries=$tidy_folder/libraries.hpp
+  if (($# > 100)); then
+    printf '#include <%s>\n' bits/stdc++.h asio.hpp fmt/format.h gmock/gmock.h nlohmann/json.hpp rte_ethdev.h \
+      tl/expected.hpp >"$libraries"
+    clang++-16 "${flags[@]}" -fpch-instantiate-templates -x c++-header "$libraries" -o "$libraries.pch"
+    flags+=(-include-pch "$libraries.pch")
+  fi
   for file in "$@"; do
     [[ $file == *.[ch]pp ]] || continue
     [[ " $* " == *" ${file%.hpp}.cpp "* && $(grep -m 1 '^#include' "${file%.hpp}.cpp") == *"$file"* ]] || echo "$file"
-  done | xargs -r -n 1 -P "$(nproc)" clang++-16 -x c++ -std=c++20 -fsyntax-only -w "${tidy_flags[@]}"
+  done | xargs -r -n 1 -P "$(nproc)" clang++-16 -x c++ -fsyntax-only "${flags[@]}"
 }
 
 # Most of clang-tidy's time goes on library headers. So a file joins the others under the nearest meson.build, and they
@@ -38,7 +47,7 @@ tidy_unit_of() {
 }
 
 tidy_unit() {
-  local unit=$1 language=(-std=c++20 -Wshadow -Wnon-virtual-dtor) line part=0
+  local unit=$1 language=(-std=c++20 -Wshadow -Wnon-virtual-dtor -fdelayed-template-parsing) line part=0
   [[ $unit == *.c ]] && language=(-std=c11)
   clang-tidy-16 --quiet --config-file=.clang-tidy --header-filter="$tidy_filter" "$unit" -- "${language[@]}" \
     -Wall -Wextra -Wno-missing-field-initializers "${tidy_flags[@]}" >"$unit.log" 2>&1 && return
