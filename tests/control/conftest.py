@@ -75,6 +75,7 @@ def private_network():
         for name, text in [("setgroups", "deny"), ("uid_map", f"0 {user} 1"), ("gid_map", f"0 {group} 1")]:
             Path("/proc/self", name).write_text(text)
     os.environ["PATH"] += ":/usr/sbin"
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
 
 
 @pytest.fixture(scope="session")

@@ -67,7 +67,8 @@ def test_functions_constants_and_fields_are_as_they_were(release, tmp_path):
         for name in re.findall(r"\b([A-Z][A-Z0-9_]+) = |#define ([A-Z][A-Z0-9_]+) +[-(0-9]", text):
             if "VERSION" not in "".join(name):
                 lines.append(f'printf("{"".join(name)} %lld\\n", (long long){"".join(name)});')
-        for body, struct in re.findall(r"typedef struct \w* ?\{(.*?)\} (\w+);", text, flags=re.S):
+        expanded = run("cc", "-E", "-P", "-", input=re.sub(r"#include.*", "", text))
+        for body, struct in re.findall(r"typedef struct \w* ?\{(.*?)\} (\w+);", expanded, flags=re.S):
             for field in re.findall(r"(\w+)(?:\[\w+\])?;", body):
                 if "reserved" not in field:
                     place = f"offsetof({struct}, {field}), sizeof(({struct}*)0)->{field}"
@@ -149,7 +150,6 @@ def test_json_fields_remain(release, left, right, start):
 
 
 def metrics(folder):
-    run("ip", "link", "set", "lo", "up")
     more = '[appletalk]\nenabled = false\n[vines]\nenabled = false\n[metrics]\nlisten = "127.0.0.1:9464"\n'
     daemon = Daemon(folder, 3, 'vdev = "net_null0,no-rx=1"', more)
     try:
