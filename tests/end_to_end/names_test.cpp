@@ -50,7 +50,7 @@ TEST_F(Names, AVinesPortBelongsToOneProgramOnEveryTransport) {
   for (const char* address : {"ipc:00f1", "ipc-datagram:00f1"}) {
     Process second{right().command({"listen", address})};
     EXPECT_TRUE(exits_with(1, second));
-    EXPECT_THAT(second.log(), HasSubstr("in use"));
+    EXPECT_THAT(second.log(), HasSubstr("is taken"));
   }
 }
 

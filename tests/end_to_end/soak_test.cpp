@@ -16,16 +16,17 @@ using SoakClock = std::chrono::steady_clock;
 struct Service {
   const char* name;
   int protocol;
+  std::uint16_t socket = 200;
 };
 constexpr std::array kEchoes{Service{"spx:c8", TP_SPX}, Service{"adsp:200", TP_ADSP}, Service{"spp:c8", TP_SPP},
-                             Service{"ipc:c8", TP_IPC}};
+                             Service{"ipc:c9", TP_IPC, 201}};
 
 // Streams that each send a message, check its echo, and send the next. Connections close and reopen as they go.
 class Echoing {
  public:
   Echoing(TestApp& app, const TestApp& far_end) : app_(app) {
     for (const Service& echo : kEchoes) {
-      for (int i = 0; i < 4; ++i) open({.to = far_end.address(echo.protocol, 200)});
+      for (int i = 0; i < 4; ++i) open({.to = far_end.address(echo.protocol, echo.socket)});
     }
   }
 
