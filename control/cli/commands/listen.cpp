@@ -63,8 +63,8 @@ class Listen final : public Command {
     const Protocol protocol = service_.address.protocol;
     Listening listening = start_listening(attachment.app(), service_, flags_.options(protocol));
     if (!facts(protocol).connected) {
-      const PortSettings settings{.max_message = node_status(attachment.app(), protocol).max_message,
-                                  .type = flags_.type(protocol)};
+      const PortStreamSettings settings{.max_message = node_status(attachment.app(), protocol).max_message,
+                                        .type = flags_.type(protocol)};
       tp::Port port{attachment, std::move(listening.listener)};
       say("listening on " + listening.description);
       co_return co_await serve_port(port, settings);
@@ -78,7 +78,7 @@ class Listen final : public Command {
     co_await runtime_->until_stopped(std::move(service));
   }
 
-  Task<> serve_port(tp::Port& port, PortSettings settings) {
+  Task<> serve_port(tp::Port& port, PortStreamSettings settings) {
     if (echo_) co_return co_await runtime_->until_stopped(echo(port, settings));
     PortStream senders{port, settings};
     if (discard_) co_return co_await runtime_->until_stopped(discard(senders));

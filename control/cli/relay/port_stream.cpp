@@ -21,7 +21,7 @@ bool is_answer(const Address& called, const Address& sender) {
 
 using EchoQueues = std::map<Address, std::deque<tp::Packet>>;
 
-Task<> echo_to_one(tp::Port& port, PortSettings settings, EchoQueues& queues, EchoQueues::iterator queue) {
+Task<> echo_to_one(tp::Port& port, PortStreamSettings settings, EchoQueues& queues, EchoQueues::iterator queue) {
   settings.peer = to_api(queue->first);
   PortStream peer{port, settings};
   try {
@@ -35,7 +35,7 @@ Task<> echo_to_one(tp::Port& port, PortSettings settings, EchoQueues& queues, Ec
   queues.erase(queue);
 }
 
-Task<> queue_echoes(tp::Port& port, PortSettings settings, EchoQueues& queues, TaskGroup& senders) {
+Task<> queue_echoes(tp::Port& port, PortStreamSettings settings, EchoQueues& queues, TaskGroup& senders) {
   for (std::error_code error;;) {
     tp::Packet packet = co_await port.async_receive(into(error));
     if (failed(error)) throw api_failure("cannot go on listening", error.value());
@@ -134,7 +134,7 @@ void PortStream::abort() {
   port_.cancel();
 }
 
-Task<> echo(tp::Port& port, PortSettings settings) {
+Task<> echo(tp::Port& port, PortStreamSettings settings) {
   EchoQueues queues;
   TaskGroup senders{port.get_executor()};
   co_await senders.run(queue_echoes(port, settings, queues, senders));

@@ -7,7 +7,7 @@
 
 namespace triplane::cli {
 
-struct PortSettings {
+struct PortStreamSettings {
   std::size_t max_message = 0;
   std::optional<tp::Address> peer;  // None: answer whoever sent last, and outlive a send that fails.
   std::uint8_t type = 0;            // Of pieces that have none.
@@ -17,7 +17,7 @@ struct PortSettings {
 // IPC has no flow control: a peer with no room refuses a message, and it is sent again in its place.
 class PortStream final : public Stream {
  public:
-  PortStream(tp::Port& port, const PortSettings& settings)
+  PortStream(tp::Port& port, const PortStreamSettings& settings)
       : port_{port}, settings_{settings}, peer_{settings.peer}, heard_{port.get_executor()} {}
 
   [[nodiscard]] std::string name() const override { return peer_ ? tp::to_string(*peer_) : "the port"; }
@@ -46,7 +46,7 @@ class PortStream final : public Stream {
   Task<std::size_t> send_flight(std::span<Outgoing> flight);
 
   tp::Port& port_;
-  PortSettings settings_;
+  PortStreamSettings settings_;
   std::optional<tp::Address> peer_;
   Condition heard_;
   std::vector<tp::Packet> arrived_;
@@ -57,6 +57,6 @@ class PortStream final : public Stream {
 };
 
 // Serves a port for ever. Each peer's echoes have a queue of their own, so that one which refuses them delays no other.
-Task<> echo(tp::Port& port, PortSettings settings);
+Task<> echo(tp::Port& port, PortStreamSettings settings);
 
 }  // namespace triplane::cli
