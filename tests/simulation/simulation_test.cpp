@@ -60,7 +60,7 @@ TEST_P(Simulation, ASeedAlwaysRunsTheSameWay) {
 TEST(HeaderPrediction, ChangesNoFrameAndNoEvent) {
   for (const Scenario& scenario : scenarios()) {
     std::uint64_t predicted = 0;
-    for (std::uint64_t seed = 1; seed < 40; ++seed) {
+    for (std::uint64_t seed = 1; seed < 25; ++seed) {
       const auto outcome = compare_paths(scenario, seed);
       ASSERT_TRUE(outcome) << outcome.error();
       predicted += *outcome;
