@@ -31,11 +31,17 @@ start_on_igb() {
   start_right '[port]' "pci = '$e1000'" 'vlan = 20'
 }
 
-# Its rules match an EtherType, which only this framing of IPX has.
-igb_steers() {
+# The rule matches an EtherType, which only this framing of IPX has. QEMU 10.0's igb takes the rule but ignores its queue,
+# so there this shows that a rule alone is not reported as steering. Each worker counts the frames of its own queue.
+igb_steering_is_true() {
+  local frames expected='["software", "nothing"]'
   start_on "$igb" $'[ipx]\nframing = "ethernet-ii"' '0, 1'
   carry right left spx
-  holds left '.port | .steering == "hardware" and .spread_by == "ether_type"'
+  frames=$(on left stats --json | jq --compact-output '[.workers[].frames_received]')
+  tell "        igb's queues have had $frames frames"
+  jq --exit-status 'length == 2 and add > 500' <<<"$frames"
+  [[ $frames == *',0]' ]] || expected='["hardware", "ether_type"]'
+  holds left ".port | [.steering, .spread_by] == $expected"
 }
 
 linux_igb_name() { ls "/sys/bus/pci/devices/$linux_igb/net"; }
