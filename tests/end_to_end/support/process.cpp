@@ -23,6 +23,14 @@ void redirect(int standard, const std::string& path, int flags) {
   if (opened < 0 || dup2(opened, standard) < 0) _exit(kCannotRun);
 }
 
+// What the tests' own caller ignores or blocks, as nohup does SIGHUP, would be handed down.
+void restore_signals() {
+  for (int number = 1; number < NSIG; ++number) static_cast<void>(std::signal(number, SIG_DFL));
+  sigset_t none;
+  sigemptyset(&none);
+  pthread_sigmask(SIG_SETMASK, &none, nullptr);
+}
+
 }  // namespace
 
 bool eventually(const std::function<bool()>& condition, std::chrono::seconds limit) {
@@ -48,6 +56,7 @@ Process::Process(Words command, Streams streams) : command_{std::move(command)},
   require(id_ >= 0, "cannot start a process");
   if (id_ == 0) {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
+    restore_signals();
     if (streams_.input.empty()) {
       dup2(pipe_ends[0], STDIN_FILENO);
     } else {
