@@ -95,7 +95,7 @@ TEST_F(Installed, CMakeFindsTheLibraries) {
     #include <triplane/triplane.h>
     int main(void) { return puts(tp_version()) < 0; }
   )"));
-  const std::string configure = "cmake -B made -Dtriplane_DIR=\"$LD_LIBRARY_PATH/cmake/triplane\"";
+  const std::string configure = "cmake -G Ninja -B made -Dtriplane_DIR=\"$LD_LIBRARY_PATH/cmake/triplane\"";
   EXPECT_EQ(run(shell({}, configure + " >&2; cmake --build made >&2; made/app")), TRIPLANE_VERSION "\n");
 }
 
