@@ -177,9 +177,9 @@ DissectorTable.get("ddp.type"):add(DDP_TYPE_ADSP, adsp)
 
 ---- VINES ----
 
--- Wireshark 4.0 looks up a VINES IP payload's dissector by the transport control byte, not by the protocol byte after
--- it. So every entry of that table leads here, and the choice is made again. Where Wireshark looks up by the right
--- byte, this arrives at the dissector that it would have chosen.
+-- Wireshark 4.0 and 4.4 look up a VINES IP payload's dissector by another byte of the header than the protocol byte.
+-- So every entry of that table leads here, and the choice is made again. Where Wireshark looks up by the right byte,
+-- this arrives at the dissector that it would have chosen.
 local payload_table = DissectorTable.get("vines_ip.protocol")
 local protocol_bytes = Field.new("vines_ip.protocol")
 local redirect = Proto("triplane_vines", "VINES payload by protocol byte")

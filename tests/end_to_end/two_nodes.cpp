@@ -106,8 +106,7 @@ testing::AssertionResult exits_with(int status, Process& process) {
 std::vector<Decoded> decode_cleanly(const std::vector<TimedFrame>& frames, const Words& fields) {
   // Without the plug-in, tshark picks the wrong decoder for VINES.
   const char* plug_in = secure_getenv("TRIPLANE_WIRESHARK_PLUGIN");
-  const Words arguments = plug_in != nullptr ? Words{"-X", std::string{"lua_script:"} + plug_in} : Words{};
-  std::vector<Decoded> decoded = tshark(frames, fields, arguments);
+  std::vector<Decoded> decoded = tshark(frames, fields, plug_in != nullptr ? plug_in : "");
   const auto faulty = std::ranges::find_if(decoded, [](const Decoded& frame) { return !frame.complaints.empty(); });
   EXPECT_TRUE(faulty == decoded.end()) << "frame " << faulty - decoded.begin() << ", " << faulty->protocols << ": "
                                        << faulty->complaints;

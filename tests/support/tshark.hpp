@@ -19,13 +19,11 @@ struct Decoded {
 
 [[nodiscard]] bool have_tshark();
 
-// One entry for each frame. `arguments` go to tshark as they are, such as {"-X", "lua_script:fix.lua"}. A run takes
-// about half a second, so decode many frames at once. Throws if tshark fails.
+// One entry for each frame. `plug_in` is the path of a Lua script for tshark to load. A run takes about half a second,
+// so decode many frames at once. Throws if tshark fails.
 [[nodiscard]] std::vector<Decoded> tshark(const std::vector<TimedFrame>& frames,
-                                          const std::vector<std::string>& fields = {},
-                                          const std::vector<std::string>& arguments = {});
+                                          const std::vector<std::string>& fields = {}, const std::string& plug_in = {});
 [[nodiscard]] std::vector<Decoded> tshark(const std::vector<Buffer>& frames,
-                                          const std::vector<std::string>& fields = {},
-                                          const std::vector<std::string>& arguments = {});
+                                          const std::vector<std::string>& fields = {}, const std::string& plug_in = {});
 
 }  // namespace triplane::test

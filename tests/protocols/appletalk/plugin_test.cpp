@@ -14,7 +14,7 @@ class WiresharkPlugin : public AdspConversation {
 
   template <class Frames>
   static std::vector<Decoded> decode(const Frames& frames, const std::vector<std::string>& fields) {
-    return tshark(frames, fields, {"-X", "lua_script:" TRIPLANE_WIRESHARK_PLUGIN});
+    return tshark(frames, fields, TRIPLANE_WIRESHARK_PLUGIN);
   }
 };
 

@@ -21,7 +21,7 @@ class Decoding : public Conversation<E> {
                                   std::vector<std::string> fields) {
     for (std::string& field : fields) field.insert(0, prefix);
     std::vector<std::string> lines;
-    for (const Decoded& frame : tshark(frames, fields, {"-X", std::string("lua_script:") + script_})) {
+    for (const Decoded& frame : tshark(frames, fields, script_)) {
       EXPECT_EQ(frame.complaints, "");
       std::string& line = lines.emplace_back();
       for (const std::string& field : fields) {
