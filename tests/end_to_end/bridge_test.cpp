@@ -77,6 +77,30 @@ TEST_P(Tunnel, AClientThatHalfClosesGetsItsAnswer) {
   EXPECT_EQ(client.read(), "answer");
 }
 
+TEST_P(Tunnel, AClientThatHalfClosesIsResetIfItsAnswerIsNotAwaited) {
+  dig({"--linger", "0.05"});
+  const TcpSocket client = call();
+  const TcpSocket served = server_->accept();
+  served.write("thinking");
+  EXPECT_EQ(client.read(8), "thinking");
+  client.write("question");
+  client.half_close();
+  EXPECT_EQ(served.read(), "question");
+  EXPECT_THROW(static_cast<void>(client.read()), std::system_error);
+  near_->wait_for_log("silent for the time of --linger");
+}
+
+TEST_P(Tunnel, AWholeEchoEndsInOrder) {
+  dig({"--linger", "0.05"});
+  const TcpSocket client = call();
+  const TcpSocket served = server_->accept();
+  client.write("hello");
+  served.write(served.read(5));
+  EXPECT_EQ(client.read(5), "hello");
+  client.half_close();
+  EXPECT_EQ(client.read(), "");
+}
+
 TEST_P(Tunnel, AClientsCloseComesBehindAllOfItsData) {
   dig({"--linger", "0.05"});
   const std::string upload = noise(1'000'000);

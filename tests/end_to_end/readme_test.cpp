@@ -30,6 +30,7 @@ class Installed : public testing::Test {
     run({"meson", "install", "-C", build, "--no-rebuild", "--quiet", "--destdir", folder_.path("tree")});
     for (const fs::path& path : fs::recursive_directory_iterator{folder_.path("tree")}) {
       if (path.filename() == "libtriplane.so") libraries_ = path.parent_path();
+      if (path.filename() == "__init__.py") python_ = path.parent_path().parent_path();
       if (path.filename() == "triplane-bench" && path.parent_path().filename() == "bin")
         fs::create_directory_symlink(path.parent_path(), folder_.path("build"));
     }
@@ -39,15 +40,25 @@ class Installed : public testing::Test {
 
   [[nodiscard]] Words shell(Words launcher, const std::string& script) const {
     launcher.insert(launcher.end(), {"env", "--chdir", folder_.path(""), "LD_LIBRARY_PATH=" + libraries_,
-                                     "PKG_CONFIG_PATH=" + libraries_ + "/pkgconfig",
+                                     "PYTHONPATH=" + python_, "PKG_CONFIG_PATH=" + libraries_ + "/pkgconfig",
                                      "PKG_CONFIG_SYSROOT_DIR=" + folder_.path("tree"), "bash", "-ec", script});
     return launcher;
   }
 
   void expect_readme_to_work(Words launcher) const {
     static_cast<void>(folder_.write("app.cpp", from_readme("```cpp\n", "```")));
+    static_cast<void>(folder_.write("app.py", "import asyncio, triplane\nasync def main():\n    reader, " +
+                                                  from_readme("    reader, ", "\n") + R"(
+    writer.write(b"from Python\n")
+    print((await reader.readline()).decode(), end="")
+asyncio.run(main()))"));
+    fs::permissions(folder_.write("server", R"(#!/usr/bin/env python3
+import socket
+print("opened", socket.socket(socket.AF_IPX, socket.SOCK_DGRAM).family.name))"), fs::perms::all);
     const std::string script = "trap 'kill $(jobs -pr); wait' EXIT\n" + from_readme("```sh\n", "```") + "c++ " +
-                               from_readme("`c++ ", "`") + R"(
+                               from_readme("`c++ ", "`") + "\ntriplane exec " +
+                               from_readme("    triplane exec ", "\n") + R"(
+      python3 app.py
       ./a.out >heard &
       until echo hello | triplane connect spx:8061 && grep -q hello heard; do sleep 1; done
       until { exec 3<>/dev/tcp/127.0.0.1/7000; } 2>/dev/null; do sleep 1; done
@@ -61,11 +72,13 @@ class Installed : public testing::Test {
     EXPECT_TRUE(exits_with(0, commands));
     EXPECT_THAT(commands.output(),
                 testing::AllOf(testing::HasSubstr("Front Desk:Chat"), testing::HasSubstr("4 answered"),
+                               testing::HasSubstr("opened AF_IPX\nfrom Python\n"),
                                testing::EndsWith("through the bridge\n")));
   }
 
   Scratch folder_;
   std::string libraries_;
+  std::string python_;
 };
 
 TEST_F(Installed, TheReadmeWorksInAPrivateNetwork) {

@@ -143,7 +143,8 @@ class Bridge final : public Command {
     co_await caller->accept();
     // Longer than a bridge beside the client lingers, so that a whole upload ends with that one's close.
     const AtEndOfInput server_rule{AtEndOfInput::Action::linger_for_upload, kServerLinger, 2 * linger_};
-    Relay relay{runtime_->executor(), *caller, AtEndOfInput::linger(linger_), *callee, server_rule};
+    const AtEndOfInput client_rule{AtEndOfInput::Action::linger_for_answer, linger_, linger_};
+    Relay relay{runtime_->executor(), *caller, client_rule, *callee, server_rule};
     co_await relay.run();
   }
 

@@ -5,7 +5,10 @@
 namespace triplane::cli {
 namespace {
 
-constexpr std::size_t kEchoSample = 65536;
+using Action = AtEndOfInput::Action;
+
+constexpr std::uint64_t kEchoSample = 65536;
+constexpr std::uint64_t kFnvPrime = 0x100'0000'01b3;
 // An abort drops what is queued, so what came before a failure gets this long to go ahead of it.
 constexpr std::chrono::seconds kFlushBeforeAbort{5};
 
@@ -49,7 +52,7 @@ Task<> Relay::run() {
     const Direction& last = outward_.from.closed() ? outward_ : inward_;
     co_await last.from.close();
     // A server that has only listened must not take our giving up for the end of its client's data.
-    if (inward_.gave_up_on_upload() && inward_.bytes == 0) co_return co_await flush_and_abort(inward_.from);
+    if (inward_.closed_after(Action::linger_for_upload) && inward_.bytes == 0) co_return co_await flush_and_abort(inward_.from);
     co_await close_in_order(last.to);
     co_return;
   } catch (const Failure& failure) {
@@ -78,7 +81,7 @@ Task<> Relay::forward_data(Direction& out, Direction& back) {
   if (failure_) throw Failure{*failure_};
   if (out.from.closed()) co_return;
 
-  if (out.to.can_half_close() && out.rule.action != AtEndOfInput::Action::close) {
+  if (out.to.can_half_close() && out.rule.action != Action::close) {
     co_await deliver(out.to.half_close(), out, back);
     out.half_closed = true;
     if (back.half_closed) co_return co_await all_of(out.to.close(), out.from.close());
@@ -101,19 +104,19 @@ Task<> Relay::deliver(Task<> output, Direction& out, const Direction& back) {
 
 Task<> Relay::linger_and_close(Direction& out, const Direction& back) {
   const AtEndOfInput& rule = out.rule;
-  if (rule.action == AtEndOfInput::Action::linger_for_upload) out.not_an_answer = back.bytes;
+  if (rule.action == Action::linger_for_upload) out.not_an_answer = back.bytes;
   co_await out.to.flush();
-  if (rule.action == AtEndOfInput::Action::stay) co_return;
+  if (rule.action == Action::stay) co_return;
 
   const Clock::time_point flushed = Clock::now();
-  while (rule.action != AtEndOfInput::Action::close && !is_whole_echo()) {
+  while (rule.action != Action::close && !(rule.ends_on_echo && is_whole_echo())) {
     const Clock::time_point heard = back.writing ? Clock::now() : back.last_write;
     const bool answering = back.writing || back.bytes != out.not_an_answer;
     const Clock::time_point deadline = std::max(flushed + rule.wait, answering ? heard + rule.pause : flushed);
     if (Clock::now() >= deadline) break;
     co_await answered_.wait(std::min(deadline, Clock::now() + rule.wait));
     // This fails if the server has closed after all.
-    if (rule.action == AtEndOfInput::Action::linger_for_upload) co_await out.from.flush();
+    if (rule.action == Action::linger_for_upload) co_await out.from.flush();
   }
   out.answered_at_close = back.bytes;
   co_await out.to.close();
@@ -121,7 +124,9 @@ Task<> Relay::linger_and_close(Direction& out, const Direction& back) {
 
 void Relay::count(Direction& out, Pieces pieces) {
   for (const Piece& piece : pieces) {
-    if (outward_.rule.ends_on_echo) out.start += piece.bytes.substr(0, kEchoSample - out.start.size());
+    for (const char byte : piece.bytes.substr(0, kEchoSample - std::min(out.bytes, kEchoSample))) {
+      out.digest = (out.digest ^ static_cast<std::uint8_t>(byte)) * kFnvPrime;
+    }
     out.bytes += piece.bytes.size();
     out.marks_messages = out.marks_messages || piece.ends_message;
     out.inside_message = !piece.ends_message;
@@ -131,10 +136,10 @@ void Relay::count(Direction& out, Pieces pieces) {
 }
 
 bool Relay::is_whole_echo() const {
-  return !outward_.start.empty() && inward_.bytes == outward_.bytes && inward_.start == outward_.start;
+  return outward_.bytes != 0 && inward_.bytes == outward_.bytes && inward_.digest == outward_.digest;
 }
 
-void Relay::check_nothing_lost(const Direction& out, const Direction& back) {
+void Relay::check_nothing_lost(const Direction& out, const Direction& back) const {
   if (out.writing || (!out.ended && out.from.has_unread_input())) {
     throw Failure{fmt::format("{} closed the connection before it had taken all of the input", out.to.name())};
   }
@@ -143,9 +148,10 @@ void Relay::check_nothing_lost(const Direction& out, const Direction& back) {
   if (out.answered_at_close && (back.bytes != *out.answered_at_close || unfinished)) {
     throw Failure{fmt::format("closed the connection while {} was still sending", out.to.name()), out.rule.remedy};
   }
-  if (out.gave_up_on_upload() && back.bytes != out.not_an_answer) {
-    throw Failure{
-        fmt::format("gave up on {}, which fell silent after {} had half-closed", out.to.name(), out.from.name())};
+  if ((out.closed_after(Action::linger_for_answer) && !is_whole_echo()) ||
+      (out.closed_after(Action::linger_for_upload) && back.bytes != out.not_an_answer)) {
+    throw Failure{fmt::format("stopped waiting for {}, which was silent for the time of --linger after {} had ended",
+                              out.to.name(), out.from.name())};
   }
 }
 

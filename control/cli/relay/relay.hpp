@@ -16,6 +16,8 @@ struct AtEndOfInput {
     stay,    // The peer closes.
     linger,  // Close once the answer is over.
     close,   // Close at once, even if there is a half-close.
+    // For a TCP client, which would take a close for the end of the answer: as `linger`, but then it is reset.
+    linger_for_answer,
     // For a TCP server, which has nearly always closed: as `linger`, but only what is sent to it afterwards counts.
     linger_for_upload,
   };
@@ -48,7 +50,7 @@ class Relay {
     Stream& to;
     AtEndOfInput rule;
     std::uint64_t bytes = 0;
-    std::string start{};  // The first bytes, by which an echo is known.
+    std::uint64_t digest = 0;  // Of the first bytes, by which an echo is known.
     Clock::time_point last_write{};
     std::uint64_t not_an_answer = 0;                   // Of the other direction's `bytes`.
     std::optional<std::uint64_t> answered_at_close{};  // The other direction's `bytes` when this one closed `to`.
@@ -58,8 +60,8 @@ class Relay {
     bool ended = false;
     bool half_closed = false;
 
-    [[nodiscard]] bool gave_up_on_upload() const {
-      return rule.action == AtEndOfInput::Action::linger_for_upload && answered_at_close;
+    [[nodiscard]] bool closed_after(AtEndOfInput::Action action) const {
+      return rule.action == action && answered_at_close;
     }
   };
 
@@ -69,7 +71,7 @@ class Relay {
   Task<> linger_and_close(Direction& out, const Direction& back);
   void count(Direction& out, Pieces pieces);
   [[nodiscard]] bool is_whole_echo() const;
-  static void check_nothing_lost(const Direction& out, const Direction& back);
+  void check_nothing_lost(const Direction& out, const Direction& back) const;
 
   Direction outward_;
   Direction inward_;

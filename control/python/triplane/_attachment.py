@@ -151,3 +151,22 @@ class Handle:
         while self._outcome is None and not condition():
             self._change.clear()
             await self._change.wait()
+
+
+class Endpoint(Handle):
+    """A listener or a port, which holds a socket until it is closed."""
+
+    def __init__(self, attachment: Attachment, handle: int) -> None:
+        super().__init__(attachment, handle)
+        self.address = self._local_address()
+
+    def close(self) -> None:
+        if self._outcome is None:
+            self._call(lib.tp_close)
+            self._end(0)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.close()

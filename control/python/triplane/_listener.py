@@ -2,9 +2,8 @@
 
 import functools
 from collections import deque
-from typing import Self
 
-from ._attachment import Attachment, Handle, SocketPath
+from ._attachment import Attachment, Endpoint, SocketPath
 from ._connection import Connection
 from ._library import BAD_HANDLE, Event, Kind, error_for, lib
 from ._names import take_socket
@@ -14,12 +13,11 @@ from ._options import Options
 _AHEAD = 128
 
 
-class Listener(Handle):
+class Listener(Endpoint):
     """Made by `listen`. `address` is where others reach it."""
 
     def __init__(self, attachment: Attachment, handle: int) -> None:
         super().__init__(attachment, handle)
-        self.address = self._local_address()
         self._unanswered: dict[Connection, None] = {}  # In order of arrival.
         self._opening: set[Connection] = set()
         self._ready: deque[Connection] = deque()
@@ -40,14 +38,7 @@ class Listener(Handle):
                 connection.close()
             self._unanswered.clear()
             self._ready.clear()
-            self._call(lib.tp_close)
-            self._end(0)
-
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        self.close()
+        super().close()
 
     def _take(self, event: Event) -> None:
         if event.kind == Kind.REQUEST:

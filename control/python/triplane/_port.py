@@ -3,9 +3,9 @@
 import ctypes
 from typing import NamedTuple, Self
 
-from ._attachment import Attachment, SocketPath
+from ._attachment import Attachment, Endpoint, SocketPath
 from ._library import BAD_HANDLE, BROADCAST, END_OF_MESSAGE, Event, Kind, Message
-from ._library import c_number, error_for, format_address, lib, parse_address
+from ._library import c_number, error_for, format_address, parse_address
 from ._names import take_socket
 from ._options import Options
 from ._sender import Bytes, Inbox, Sender
@@ -18,13 +18,12 @@ class Datagram(NamedTuple):
     broadcast: bool
 
 
-class Port(Sender):
+class Port(Sender, Endpoint):
     """Made by `open_port`. `address` is where others reach it."""
 
     def __init__(self, attachment: Attachment, handle: int) -> None:
         super().__init__(attachment, handle)
         self._inbox: Inbox[Datagram] = Inbox(attachment)
-        self.address = self._local_address()
 
     async def send(self, data: Bytes, to: str, *, type: int = 0) -> None:
         """Sends to a numeric address. Returns once an IPC peer has the message, or a datagram has left."""
@@ -44,14 +43,7 @@ class Port(Sender):
         """Frees the socket, withdraws its name and drops what is unread."""
         if self._outcome is None:
             self._inbox.take_all()
-            self._call(lib.tp_close)
-            self._end(0)
-
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        self.close()
+        super().close()
 
     def __aiter__(self) -> Self:
         return self

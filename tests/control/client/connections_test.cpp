@@ -2,6 +2,8 @@
 #include <gtest/gtest.h>
 #include <sys/epoll.h>
 
+#include <set>
+
 #include "mempool/descriptor.hpp"
 #include "tests/control/client/nodes.hpp"
 
@@ -95,6 +97,52 @@ TEST_P(Connections, StallOnlyThemselvesAndResumeWhole) {
     for (const char byte : piece.text) ASSERT_EQ(byte, static_cast<char>(at++ / 572));
     ASSERT_EQ(tp_release(server, &piece.buffer, 1), TP_OK);
   }
+}
+
+// With one worker, all of them share one set of buffers at each end.
+TEST_P(Connections, ThatStallInTheirThousandsLeaveAFreshOneItsSendBufferAndAWindow) {
+  constexpr std::size_t kStalled = 10'000;
+  constexpr std::uint16_t kSockets = 100;  // ADSP has 127 connections to each.
+  NodePair pair{with_workers(1), with_workers(1)};
+  TestApp sender{pair[0]};
+  TestApp reader{pair[1]};
+  for (std::uint16_t socket = 100; socket <= 100 + kSockets; ++socket) reader.listen(GetParam(), socket);
+  tp_address to = reader.address(GetParam(), 0);
+  std::vector<tp_handle> stalled;
+  while (stalled.size() < kStalled) {
+    for (to.socket = 101; to.socket <= 100 + kSockets; ++to.socket) stalled.push_back(sender.connect(to));
+    for (int i = 0; i < kSockets; ++i) {
+      const tp_options narrow{.size = sizeof narrow, .receive_window = 4};
+      ASSERT_EQ(tp_accept(reader, reader.expect(TP_EVENT_REQUEST).handle, &narrow), TP_OK);
+    }
+    for (int i = 0; i < kSockets; ++i) sender.expect(TP_EVENT_CONNECTED), reader.expect(TP_EVENT_CONNECTED);
+  }
+  reader.releases = false;
+  for (const tp_handle connection : stalled) {
+    // Room that is never written costs no memory.
+    tp_message message{.size = sizeof message, .length = 65535};
+    for (void* room = nullptr; tp_reserve(sender, connection, &message, &room) == TP_OK;) {
+      message.data = room;
+      ASSERT_EQ(tp_send(sender, connection, &message), TP_OK);
+    }
+  }
+  std::set<tp_handle> holding;
+  while (holding.size() < kStalled) holding.insert(reader.expect(TP_EVENT_DATA).handle);
+
+  to.socket = 100;
+  const Ends fresh = open_connection(sender, reader, to);
+  const std::string message(65535, 'x');
+  for (int i = 0; i < 4; ++i) sender.send(fresh.client, message);
+  std::size_t bytes = 0;
+  EXPECT_TRUE(comes_true([&] {
+    for (const Seen& seen : std::exchange(reader.poll(), {})) {
+      if (seen.kind != TP_EVENT_DATA || seen.handle != fresh.server) continue;
+      bytes += seen.length;
+      tp_release(reader, &seen.buffer, 1);
+    }
+    return bytes == 4 * message.size();
+  }));
+  EXPECT_TRUE(comes_true([&] { return sender.status(fresh.client).send_window >= 4; }));
 }
 
 TEST_P(Connections, ReportWhatWasNeverAcknowledgedWhenAborted) {
