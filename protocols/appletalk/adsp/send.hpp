@@ -190,6 +190,7 @@ template <EngineHost H>
                        state.timer_started.age(host.now()) > state.sender.timeout(0);
   const bool lost = state.sender.on_gap(Gap::reported, outstanding(state), state.flight);
   if (lost || (overdue && outstanding(state) != 0)) rewind(host, state);
+  if (state.sender.is_refilling()) host.defer(state);
 }
 
 }  // namespace triplane::adsp

@@ -51,7 +51,9 @@ class Sender {
 
   // How many packets may be in flight. A repair starts with one alone: the peer may have kept those behind it, and if
   // it has not, they still fill the queue.
-  [[nodiscard]] int window() const { return mode_ >= Mode::repairing ? 1 : window_.packets(); }
+  [[nodiscard]] int window() const { return mode_ >= Mode::repairing && !is_refilling() ? 1 : window_.packets(); }
+  // Whether each further sign of the gap lets another packet go again, because the peer keeps none that come early.
+  [[nodiscard]] bool is_refilling() const { return mode_ == Mode::repairing && peer_discards_; }
 
   // For peers that acknowledge only when asked: whether the packet that makes the flight this long should ask, even if
   // more follow. A full queue drops the end of a burst, so a request there alone is not enough; and once packets have
@@ -100,6 +102,7 @@ class Sender {
   // The peer has answered, and still lacks the oldest packet. True if the engine is to go back to it, which happens
   // once for a flight.
   [[nodiscard, gnu::cold, gnu::noinline]] bool on_gap(Gap gap, int outstanding, int flight) {
+    if (is_refilling()) window_.on_departure();
     if (outstanding == 0 || mode_ == Mode::repairing) return false;
     if (mode_ == Mode::recovering && expects_echoes_) return false;
     const bool believed = gap == Gap::reported || gap_shown_;
@@ -120,6 +123,7 @@ class Sender {
     if (back_off_ < kMostDoublings) ++back_off_;
     if (outstanding == 0) return;
     untimed_ = true;
+    peer_discards_ = peer_discards_ && mode_ != Mode::repairing;
     if (mode_ >= Mode::repairing) return;
     if (gap_shown_ || mode_ == Mode::verifying) return begin_repair(outstanding, flight);
     mode_ = Mode::timed_out;
@@ -136,6 +140,7 @@ class Sender {
 
   // All that was in flight has been abandoned, or goes again for a reason that says nothing about the path.
   void forget_flight() {
+    window_.on_repaired();
     mode_ = Mode::steady;
     timed_ = 0;
     back_off_ = 0;
@@ -184,7 +189,13 @@ class Sender {
       return Resume::at_newest;
     }
     if (before == Mode::verifying) lossy_ = false;
-    if (before != Mode::repairing) on_steady_progress(progress, now);
+    if (before != Mode::repairing) {
+      on_steady_progress(progress, now);
+    } else {
+      window_.on_repaired();
+      peer_keeps_ = peer_keeps_ || progress.passes_cursor;
+      peer_discards_ = !peer_keeps_ && (left > 0 || peer_discards_);
+    }
     // A peer that keeps early packets needs only its next gap filled.
     mode_ = progress.passes_cursor && left > 0 ? Mode::repairing : left < 0 ? Mode::steady : Mode::recovering;
     return Resume::at_cursor;
@@ -200,6 +211,8 @@ class Sender {
   bool expects_echoes_ : 1 = false;  // Needless copies draw the same answers as a gap, until the recovery is over.
   bool untimed_ : 1 = false;         // No packet has been timed since the last time-out.
   bool gap_shown_ : 1 = false;       // Since the last progress.
+  bool peer_keeps_ : 1 = false;      // A repair has shown that it keeps packets which come early.
+  bool peer_discards_ : 1 = false;   // None has, and one could have.
   bool lossy_ : 1 = false;
 };
 static_assert(sizeof(Sender) == 24);

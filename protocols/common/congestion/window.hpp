@@ -24,15 +24,23 @@ class CongestionWindow {
     if (2 * flight > packets_) grow(acknowledged);
   }
 
-  // Sets the threshold to 0.7 of what was in use, as in RFC 9438, and slow-starts up to it. The first slow start has
+  // Sets the threshold to 0.7 of what was in use, as in RFC 9438, and starts again from one. The first slow start has
   // doubled past the path's limit by the time that it hears of a loss, so that is halved.
   void on_loss(int flight) {
     const int in_use = std::clamp<int>(flight, packets_ / 2, packets_);
     const int reduced = threshold_ == kMost ? in_use / 2 : ((packets_ < threshold_ ? threshold_ : in_use) * 7 + 5) / 10;
     threshold_ = static_cast<std::uint16_t>(std::max(reduced, kLeast));
-    packets_ = std::min<std::uint16_t>(threshold_, kRestart);
+    packets_ = 1;
     credit_ = 0;
   }
+
+  // One of the packets behind the lost one has left the path, and a copy may take its place, as in RFC 6937.
+  // If the first copy is lost, so are all of these, so they are no more than a connection starts with.
+  void on_departure() {
+    if (packets_ < std::min<int>(threshold_, kInitial)) ++packets_;
+  }
+
+  void on_repaired() { packets_ = std::max(packets_, std::min<std::uint16_t>(threshold_, kRestart)); }
 
  private:
   static constexpr int kMost = 0x4000;

@@ -71,6 +71,7 @@ void on_repeated_ack(H& host, State& state, const Packet& packet) {
   if (!packet.has(kSystem) || packet.has(kAckRequest)) return;
   // With one packet in flight, no other can have drawn the ack.
   const int outstanding = state.outstanding() > 1 ? state.outstanding() : 0;
+  if (state.sender.is_refilling()) host.defer(state);
   if (!state.sender.on_gap(Gap::hinted, outstanding, state.flight())) return;
   if (!state.backed_off) reset_timeout(state);
   rewind(state);
