@@ -63,6 +63,17 @@ struct Command {
   std::uint16_t generation = 0;
   std::uint16_t size = 0;
 
+  // As four words, like an Event.
+  void store_at(Command& cell) const {
+    store_raw(reinterpret_cast<std::uint8_t*>(&cell), static_cast<std::uint32_t>(op) | std::uint32_t{flags} << 8 |
+                                                          std::uint32_t{type} << 16 |
+                                                          static_cast<std::uint32_t>(protocol) << 24);
+    cell.target = target;
+    cell.value = value;
+    cell.generation = generation;
+    cell.size = size;
+  }
+
   [[nodiscard]] constexpr bool has_tail() const { return op >= Op::send_to; }
   [[nodiscard]] constexpr bool has_options() const { return op >= Op::connect; }
   // All of them are published together.
@@ -110,14 +121,18 @@ struct Event {
   [[nodiscard]] constexpr bool lends_buffer() const {
     return kind <= EventKind::attention || kind == EventKind::datagram;
   }
-  // As two words. Field by field would take eight stores, and a wide copy of those would wait for them.
+  [[nodiscard]] constexpr Event lending(Tag to, Slot slot, std::size_t bytes) const {
+    return {kind, flags, type, status, to, number_of(slot), static_cast<std::uint16_t>(bytes), code};
+  }
+  // As four words. Field by field would take eight stores, and a wide copy of those would wait for them.
   void store_at(Event& cell) const {
-    const std::uint64_t head = static_cast<std::uint64_t>(kind) | std::uint64_t{flags} << 8 |
-                               std::uint64_t{type} << 16 | static_cast<std::uint64_t>(status) << 24 |
-                               static_cast<std::uint64_t>(tag) << 32;
-    const std::uint64_t rest = value | std::uint64_t{size} << 32 | std::uint64_t{code} << 48;
-    store_raw(reinterpret_cast<std::uint8_t*>(&cell), head);
-    store_raw(reinterpret_cast<std::uint8_t*>(&cell) + sizeof head, rest);
+    store_raw(reinterpret_cast<std::uint8_t*>(&cell), static_cast<std::uint32_t>(kind) | std::uint32_t{flags} << 8 |
+                                                          std::uint32_t{type} << 16 |
+                                                          static_cast<std::uint32_t>(status) << 24);
+    cell.tag = tag;
+    cell.value = value;
+    cell.size = size;
+    cell.code = code;
   }
   [[nodiscard]] constexpr bool has_peer() const { return kind >= EventKind::datagram; }
   [[nodiscard]] constexpr std::uint32_t cells() const { return has_peer() ? 2 : 1; }

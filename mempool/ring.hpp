@@ -30,52 +30,83 @@ class RingWriter {
  public:
   // The number of slots is a power of two.
   RingWriter(RingCursors& cursors, std::span<T> slots)
-      : cursors_(&cursors),
+      : next_(slots.data()),
+        known_end_(slots.data() + slots.size()),
         slots_(slots.data()),
-        mask_(static_cast<std::uint32_t>(slots.size()) - 1),
-        limit_(capacity()) {}
+        cursors_(&cursors),
+        capacity_(static_cast<std::uint32_t>(slots.size())),
+        limit_(capacity_) {}
 
-  // Whether there is room by what was last seen of the reader.
-  [[nodiscard]] bool has_known_room(std::uint32_t count = 1) const { return limit_ - next_ >= count; }
-  // There is then no known room until `has_room` looks again.
-  void forget_room() { limit_ = next_; }
-
-  [[nodiscard]] bool has_room(std::uint32_t count = 1) {
-    if (has_known_room(count)) [[likely]]
-      return true;
-    const std::uint32_t unread = next_ - cursors_->read.load(std::memory_order_acquire);
-    if (unread > capacity()) return false;
-    limit_ = next_ + capacity() - unread;
-    return limit_ - next_ >= count;
+  // Whether there is room before the end of the memory, by what was last seen of the reader.
+  [[nodiscard]] bool has_known_room(std::uint32_t count = 1) const {
+    return count == 1 ? next_ != known_end_ : known_end_ - next_ >= count;
   }
+  // There is then no known room until `has_room` looks again.
+  void forget_room() { set_limit(position()); }
 
-  // The slot to fill, once there is room. The reader's core has the lines that follow, so one is asked for ahead.
+  [[nodiscard]] bool has_room(std::uint32_t count = 1) { return has_known_room(count) || look_for_room(count); }
+
+  // The slot to fill, once there is room.
   T& claim() {
-    T& slot = slots_[next_++ & mask_];
-    prefetch_to_write(reinterpret_cast<const char*>(&slot) + 3 * kCacheLine);
-    return slot;
+    if (next_ == known_end_) [[unlikely]]
+      wrap();
+    prefetch_ahead();
+    return claim_known();
+  }
+  // The same within known room, for a caller that sees to the prefetching.
+  T& claim_known() { return *next_++; }
+
+  // The reader's core has the lines that follow. These ask for one that is soon needed, or for so many slots' worth.
+  void prefetch_ahead() const { prefetch_to_write(reinterpret_cast<const char*>(next_) + 4 * kCacheLine); }
+  void prefetch(std::uint32_t count) const {
+    prefetch_to_write(reinterpret_cast<const std::uint8_t*>(next_), count * sizeof(T) + kCacheLine);
   }
 
   // A slot that was filled this many claims ago.
-  [[nodiscard]] const T& earlier(std::uint32_t back) const { return slots_[(next_ - back) & mask_]; }
+  [[nodiscard]] const T& earlier(std::uint32_t back) const { return slots_[(position() - back) & (capacity_ - 1)]; }
 
-  // Shows the reader what was claimed, and says whether that was anything.
-  bool publish() {
-    if (next_ == published_) return false;
-    published_ = next_;
-    cursors_->written.store(next_, std::memory_order_release);
-    return true;
+  // Shows the reader what was claimed, and returns how much that was.
+  std::uint32_t publish() {
+    const std::uint32_t count = position() - published_;
+    if (count == 0) return 0;
+    published_ += count;
+    cursors_->written.store(published_, std::memory_order_release);
+    return count;
   }
 
-  [[nodiscard]] std::uint32_t capacity() const { return mask_ + 1; }
-  [[nodiscard]] std::uint32_t fill() const { return next_ - cursors_->read.load(std::memory_order_relaxed); }
+  [[nodiscard]] std::uint32_t capacity() const { return capacity_; }
+  [[nodiscard]] std::uint32_t fill() const { return position() - cursors_->read.load(std::memory_order_relaxed); }
 
  private:
-  RingCursors* cursors_;
+  [[nodiscard]] std::uint32_t position() const { return lap_ + static_cast<std::uint32_t>(next_ - slots_); }
+
+  void set_limit(std::uint32_t limit) {
+    limit_ = limit;
+    known_end_ = slots_ + std::min(limit - lap_, capacity_);
+  }
+
+  void wrap() {
+    if (next_ != slots_ + capacity_) return;
+    next_ = slots_;
+    lap_ += capacity_;
+    set_limit(limit_);
+  }
+
+  [[gnu::noinline]] bool look_for_room(std::uint32_t count) {
+    const std::uint32_t unread = position() - cursors_->read.load(std::memory_order_acquire);
+    if (unread > capacity_) return false;
+    wrap();
+    set_limit(position() + capacity_ - unread);
+    return capacity_ - unread >= count;
+  }
+
+  T* next_;
+  T* known_end_;
   T* slots_;
-  std::uint32_t mask_;
-  std::uint32_t limit_;
-  std::uint32_t next_ = 0;
+  RingCursors* cursors_;
+  std::uint32_t capacity_;
+  std::uint32_t limit_;    // The position at which the room ends.
+  std::uint32_t lap_ = 0;  // The position of the first slot.
   std::uint32_t published_ = 0;
 };
 
@@ -105,10 +136,15 @@ class RingReader {
   void skip(std::uint32_t count = 1) { next_ += count; }
   [[nodiscard]] std::uint32_t position() const { return next_; }
 
-  // A private copy of the next slot. The barrier keeps the compiler from going back to the ring for any field.
+  // Makes a private copy of a slot. The barrier keeps the compiler from going back to the ring for any field.
+  static void copy(const T& slot, void* to) {
+    std::memcpy(to, &slot, sizeof slot);
+    asm volatile("" : "+m"(const_cast<T&>(slot)));
+  }
+
   T take() {
-    T item = peek();
-    asm volatile("" ::: "memory");
+    T item;
+    copy(peek(), &item);
     skip();
     return item;
   }

@@ -14,8 +14,11 @@ namespace triplane {
 // Hands out a range of numbers, the most recently returned first, since its memory is the warmest.
 class IndexPool {
  public:
+  // How far `peek_returned` may look. Past the last number it gives 0.
+  static constexpr std::size_t kMostAhead = 4;
+
   explicit IndexPool(std::uint32_t capacity, std::uint32_t first = 0)
-      : returned_(capacity), first_(first), capacity_(capacity) {}
+      : returned_(kMostAhead + capacity), first_(first), capacity_(capacity) {}
 
   [[nodiscard]] std::optional<std::uint32_t> take() {
     if (has_returned()) return take_returned();
@@ -23,18 +26,19 @@ class IndexPool {
     return first_ + high_water_++;
   }
 
-  [[nodiscard]] bool has_returned(std::size_t ahead = 0) const { return returned_count_ > ahead; }
-  [[nodiscard]] std::uint32_t peek_returned(std::size_t ahead) const { return returned_[returned_count_ - 1 - ahead]; }
-  [[nodiscard]] std::uint32_t take_returned() { return returned_[--returned_count_]; }
-  void give_back(std::uint32_t index) { returned_[returned_count_++] = index; }
+  [[nodiscard]] bool has_returned() const { return top_ != bottom_; }
+  [[nodiscard]] std::uint32_t peek_returned(std::size_t ahead) const { return *(top_ - 1 - ahead); }
+  [[nodiscard]] std::uint32_t take_returned() { return *--top_; }
+  void give_back(std::uint32_t index) { *top_++ = index; }
 
-  [[nodiscard]] std::uint32_t in_use() const { return high_water_ - static_cast<std::uint32_t>(returned_count_); }
+  [[nodiscard]] std::uint32_t in_use() const { return high_water_ - static_cast<std::uint32_t>(top_ - bottom_); }
   // How many different numbers were ever handed out. They are the lowest.
   [[nodiscard]] std::uint32_t high_water() const { return high_water_; }
 
  private:
   LazyArray<std::uint32_t> returned_;
-  std::size_t returned_count_ = 0;
+  std::uint32_t* bottom_ = returned_.data() + kMostAhead;
+  std::uint32_t* top_ = bottom_;
   std::uint32_t first_;
   std::uint32_t capacity_;
   std::uint32_t high_water_ = 0;

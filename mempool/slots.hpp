@@ -75,12 +75,15 @@ struct SlotBuffer {
 };
 
 // The free slots of one direction, kept privately by the side that fills them. The other side's core was the last to
-// read them, and a store that has to wait for that core holds up all later ones. So lines are asked for a few slots
-// ahead.
+// read them, and a store that has to wait for that core holds up all later ones. So a small slot's first line is asked
+// for as it comes back, and other lines a few slots ahead.
 class SlotPool {
  public:
   SlotPool(std::uint8_t* memory, const SlotMap& map)
-      : memory_(memory), map_(map), free_{all_of(0), all_of(1), all_of(2), all_of(3)} {}
+      : memory_(memory),
+        smallest_(memory + map.offset(Slot{})),
+        map_(map),
+        free_{all_of(0), all_of(1), all_of(2), all_of(3)} {}
 
   // The smallest free slot that is large enough.
   [[nodiscard, gnu::always_inline]] SlotBuffer take(std::size_t size) {
@@ -90,19 +93,24 @@ class SlotPool {
 
   // The same, if that is a slot for one packet which has been used before.
   [[nodiscard, gnu::always_inline]] SlotBuffer take_at_once(std::size_t size) {
-    if (size <= kSlotSizes[0]) {
-      if (free_[0].has_returned()) [[likely]]
-        return take_returned(0, 4, 0);
-    } else if (size <= kSlotSizes[1] && free_[1].has_returned()) [[likely]] {
-      return take_returned(1, 2, size);
+    if (size <= kSlotSizes[0]) [[likely]] {
+      if (!free_[0].has_returned()) [[unlikely]]
+        return {};
+      if (size > kCacheLine) prefetch_to_write(at(free_[0].peek_returned(kAhead), 0).data + kCacheLine);
+      return at(free_[0].take_returned(), 0);
     }
-    return {};
+    if (size > kSlotSizes[1] || !free_[1].has_returned()) [[unlikely]]
+      return {};
+    prefetch_to_write(at(std::max(free_[1].peek_returned(kAhead), map_.first(1)), 1).data, size);
+    return at(free_[1].take_returned(), 1);
   }
 
   [[gnu::always_inline]] void give_back(Slot slot) {
-    if (number_of(slot) >= map_.first(1)) return free_[map_.class_of(slot)].give_back(number_of(slot));
-    prefetch_to_write(at(number_of(slot), 0).data);
-    free_[0].give_back(number_of(slot));
+    if (number_of(slot) < map_.first(1)) [[likely]] {
+      prefetch_to_write(at(number_of(slot), 0).data);
+      return free_[0].give_back(number_of(slot));
+    }
+    free_[map_.class_of(slot)].give_back(number_of(slot));
   }
 
   [[nodiscard]] const SlotMap& map() const { return map_; }
@@ -110,22 +118,17 @@ class SlotPool {
   [[nodiscard]] std::uint32_t in_use() const { return in_use(0) + in_use(1) + in_use(2) + in_use(3); }
 
  private:
+  static constexpr std::size_t kAhead = IndexPool::kMostAhead;
+
   [[nodiscard]] IndexPool all_of(std::size_t size_class) const {
     return IndexPool(map_.count(size_class), map_.first(size_class));
   }
 
   [[nodiscard]] SlotBuffer at(std::uint32_t number, std::size_t size_class) const {
-    std::uint8_t* data = memory_ + map_.offset(Slot{number}, size_class);
+    std::uint8_t* data = size_class == 0 ? smallest_ + std::size_t{number} * kSlotSizes[0]
+                                         : memory_ + map_.offset(Slot{number}, size_class);
     if (data == nullptr) __builtin_unreachable();
     return {data, Slot{number}};
-  }
-
-  [[nodiscard, gnu::always_inline]] SlotBuffer take_returned(std::size_t size_class, std::size_t ahead,
-                                                             std::size_t size) {
-    IndexPool& pool = free_[size_class];
-    if (pool.has_returned(ahead)) [[likely]]
-      prefetch_to_write(at(pool.peek_returned(ahead), size_class).data, size);
-    return at(pool.take_returned(), size_class);
   }
 
   [[gnu::noinline]] SlotBuffer search(std::size_t size) {
@@ -137,6 +140,7 @@ class SlotPool {
   }
 
   std::uint8_t* memory_;
+  std::uint8_t* smallest_;  // Where the first class lies.
   SlotMap map_;
   std::array<IndexPool, kSlotClasses> free_;
 };

@@ -31,6 +31,7 @@ class App {
   [[nodiscard]] ControlChannel& channel() { return channel_; }
   [[nodiscard]] std::uint32_t workers() const { return steering_.workers; }
   [[nodiscard]] Record* find(tp_handle handle) const { return handles_.find(handle); }
+  [[nodiscard]] Record& place_of(tp_handle handle) const { return handles_.place_of(handle); }
 
   void batch() { batching_ = true; }
   void flush();
@@ -59,6 +60,11 @@ class App {
   // ---- sending.cpp ----
   Status send(Record& record, const tp_message& message);
   Status reserve(Record& record, const tp_message& message, void*& room);
+  // The same for the usual message, on a handle in that state. False, with nothing done, if anything is unusual.
+  template <HandleState State>
+  bool send_at_once(Record& record, const tp_message& message, int& result);
+  template <HandleState State>
+  bool reserve_at_once(Record& record, const tp_message& message, void*& room);
 
   // ---- events.cpp ----
   Result<std::size_t> poll(std::byte* events, std::size_t event_size, std::size_t capacity, int timeout_ms);
@@ -115,12 +121,15 @@ class App {
   [[nodiscard]] static std::uint64_t request_key(const Record& record);
 
   [[nodiscard]] QueuePair* queue_pair_for(const Record& record, const tp_message& message);
+  [[nodiscard]] std::uint32_t worker_for(const Address& peer) const;
   void drop_reservation();
-  Status send_out_of_line(Record& record, const tp_message& message);
+  template <HandleState State>
+  [[nodiscard]] QueuePair* usual_queue_pair(const Record& record, const tp_message& message);
 
   std::size_t read_resized_events(std::byte* events, std::size_t event_size, std::size_t capacity);
   std::size_t read_events(std::span<tp_event> events);
   const Event* read_run(QueuePair& queue_pair, tp_buffer high_half, std::span<const Event> events, tp_event* out);
+  const Event* read_datagrams(QueuePair& queue_pair, tp_buffer high_half, std::span<const Event> cells, tp_event* out);
   tp_event* read_one(std::uint32_t worker, tp_event* out, tp_event* end);
   tp_event* read_ring(std::uint32_t worker, std::uint32_t waiting, tp_event* out, tp_event* end);
   void complete_rarely(Record& record, const Event& event, std::uint32_t length, tp_event& out);

@@ -51,7 +51,7 @@ bool App::post_early_sends(Record& record) {
   for (; !early.messages.empty(); early.messages.pop_front()) {
     auto& [message, bytes] = early.messages.front();
     message.data = bytes.data();
-    if (send_out_of_line(record, message) == Status::again) break;
+    if (send(record, message) == Status::again) break;
     early.charged -= charge_for(message.length);
   }
   reservation_ = reserved;

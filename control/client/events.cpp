@@ -12,17 +12,21 @@ namespace {
 // An app may not read all of a long message, and if it does the processor soon sees that.
 constexpr std::size_t kMostPrefetched = 576;
 
-// Field by field: the compiler would clear a whole event with a string instruction, which takes longer than the rest.
+// In pieces: the compiler would clear a whole event with a string instruction, which takes longer than the rest.
 inline void begin_event(tp_event& out, std::uint32_t kind, const Record& record, const Event& event) {
-  static_assert(sizeof out == 88);
+  static_assert(sizeof out == 88 && offsetof(tp_event, flags) - offsetof(tp_event, tag) == 32);
+  const std::size_t length = event.size;
+  std::memset(&out.tag, 0, 32);
   out.kind = kind;
   out.error = TP_OK;
   out.handle = record.handle();
   out.context = record.context;
-  out.length = event.size;
-  out.listener = 0;
-  out.peer = {};
-  out.reserved = 0;
+  out.length = length;
+}
+
+// The last eight bytes, in one store.
+inline void mark_event(tp_event& out, std::uint32_t flags, std::uint16_t code, std::uint8_t type) {
+  store_raw(reinterpret_cast<std::uint8_t*>(&out.flags), flags | std::uint64_t{code} << 32 | std::uint64_t{type} << 48);
 }
 
 // Lends the app the event's buffer.
@@ -30,31 +34,29 @@ inline void begin_event(tp_event& out, std::uint32_t kind, const Record& record,
                                         const Record& record, const Event& event, tp_event& out) {
   const std::uint32_t slot = event.value;
   const std::uint8_t* data = queue_pair.memory + slots.offset(Slot{slot});
-  prefetch_to_read(data, std::min<std::size_t>(event.size, kMostPrefetched));
+  prefetch_to_read(data);
+  if (event.size > kCacheLine)
+    prefetch_to_read(data + kCacheLine, std::min<std::size_t>(event.size, kMostPrefetched) - kCacheLine);
   begin_event(out, TP_EVENT_DATA, record, event);
   out.data = data;
   out.buffer = high_half | slot;
-  out.tag = 0;
-  out.flags = event.flags;
-  out.code = 0;
-  out.type = event.type;
+  mark_event(out, event.flags, 0, event.type);
   queue_pair.lent[slot] = true;
 }
 
 // Reports a send, and frees its slot.
 [[gnu::always_inline]] inline const PendingSend& complete(QueuePair& queue_pair, const Event& event, tp_event& out) {
-  const PendingSend& send = queue_pair.sends.pending(Slot{event.value});
+  const Slot slot{event.value};
+  const PendingSend& send = queue_pair.sends.pending(slot);
   Record& record = *send.sender;
-  queue_pair.sends.give_back(Slot{event.value});
   --record.sends;
   record.queued -= charge_for(send.length);
+  queue_pair.sends.give_back(slot);
   begin_event(out, TP_EVENT_SENT, record, event);
   out.data = nullptr;
   out.buffer = 0;
   out.tag = send.tag;
-  out.flags = 0;
-  out.code = event.code;
-  out.type = 0;
+  mark_event(out, 0, event.code, 0);
   return send;
 }
 
@@ -64,20 +66,30 @@ inline void begin_event(tp_event& out, std::uint32_t kind, const Record& record,
 
 [[gnu::always_inline]] inline bool App::give_back(QueuePair& queue_pair, Slot slot) {
   if (!wait_for_room(queue_pair, queue_pair.releases, 1)) return false;
-  queue_pair.releases.claim() = slot;
+  queue_pair.releases.claim_known() = slot;
   return true;
 }
 
 Status App::release(std::span<const tp_buffer> buffers) {
   Status status = Status::ok;
-  for (const tp_buffer buffer : buffers) {
-    const std::uint64_t queue_pair = (buffer >> 32) - 1;
-    const Slot slot{static_cast<std::uint32_t>(buffer)};
-    if (queue_pair >= workers() || !layout_.receive.holds(slot) ||
-        !std::exchange(queue_pairs_[queue_pair].lent[number_of(slot)], false)) [[unlikely]] {
+  const std::uint32_t slots = layout_.receive.total();
+  for (auto buffer = buffers.begin(); buffer != buffers.end();) {
+    const std::uint64_t worker = (*buffer >> 32) - 1;
+    const auto first = buffer;
+    if (worker < workers()) {
+      QueuePair& queue_pair = queue_pairs_[worker];
+      bool* const lent = queue_pair.lent.data();
+      queue_pair.releases.prefetch(std::min<std::size_t>(buffers.size(), 64));
+      // A run of one worker's buffers.
+      for (tp_buffer slot = 0;
+           buffer != buffers.end() && (slot = *buffer - high_half_for(worker)) < slots && lent[slot]; ++buffer) {
+        lent[slot] = false;
+        if (!give_back(queue_pair, static_cast<Slot>(slot))) return Status::daemon_gone;
+      }
+    }
+    if (buffer == first) [[unlikely]] {
       status = Status::invalid;
-    } else if (!give_back(queue_pairs_[queue_pair], slot)) {
-      return Status::daemon_gone;
+      ++buffer;
     }
   }
   if (!batching_) flush();
@@ -179,6 +191,19 @@ bool App::translate_rare(std::uint32_t queue_pair, const Event& event, const Add
   return events.data() + events.size();
 }
 
+// The same for messages to open ports, which take two cells each.
+[[gnu::noinline]] const Event* App::read_datagrams(QueuePair& queue_pair, tp_buffer high_half,
+                                                   std::span<const Event> cells, tp_event* out) {
+  const Event* cell = cells.data();
+  for (const Event* end = cell + cells.size() / 2 * 2; cell != end && cell->kind == EventKind::datagram; cell += 2) {
+    const Record* record = handles_.find(cell->tag);
+    if (record == nullptr || record->state != HandleState::port) break;
+    lend(queue_pair, layout_.receive, high_half, *record, *cell, *out);
+    (out++)->peer = to_api(*reinterpret_cast<const Address*>(cell + 1));
+  }
+  return cell;
+}
+
 // Translates the next event, whatever it is, and returns the end of what it wrote.
 [[gnu::always_inline]] inline tp_event* App::read_one(std::uint32_t worker, tp_event* out, tp_event* end) {
   QueuePair& queue_pair = queue_pairs_[worker];
@@ -206,13 +231,14 @@ tp_event* App::read_ring(std::uint32_t worker, std::uint32_t waiting, tp_event* 
   QueuePair& queue_pair = queue_pairs_[worker];
   RingReader<Event>& ring = queue_pair.events;
   for (const std::uint32_t stop = ring.position() + waiting; ring.position() != stop && out != end;) {
-    std::uint32_t count = 0;
-    if (!ring.peek().has_peer()) {
-      const auto run = ring.peek_run(std::min<std::uint32_t>(stop - ring.position(), end - out));
-      count = read_run(queue_pair, high_half_for(worker), run, out) - run.data();
-    }
+    const std::uint32_t cells = ring.peek().cells();
+    const auto run = ring.peek_run(std::min<std::uint32_t>(stop - ring.position(), cells * (end - out)));
+    const auto count =
+        static_cast<std::uint32_t>((cells == 1 ? read_run(queue_pair, high_half_for(worker), run, out)
+                                               : read_datagrams(queue_pair, high_half_for(worker), run, out)) -
+                                   run.data());
     ring.skip(count);
-    out = count != 0 ? out + count : read_one(worker, out, end);
+    out = count != 0 ? out + (cells == 1 ? count : count / 2) : read_one(worker, out, end);
   }
   ring.finish();
   queue_pair.publish();

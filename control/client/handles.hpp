@@ -78,9 +78,12 @@ class Handles {
     indices_.give_back(record.index);
   }
 
+  // The record there may be free, or another handle's.
+  [[nodiscard]] Record& place_of(tp_handle handle) const { return records_[handle & (kMaxHandles - 1)]; }
+
   // Null when the name is stale, or was never given out.
   [[nodiscard]] Record* find(tp_handle handle) const {
-    Record& record = records_[handle & (kMaxHandles - 1)];
+    Record& record = place_of(handle);
     return record.state != HandleState::free && record.handle() == handle ? &record : nullptr;
   }
 

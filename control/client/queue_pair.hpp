@@ -21,17 +21,24 @@ struct QueuePair {
   [[nodiscard]] QueuePairHeader& header() const { return *reinterpret_cast<QueuePairHeader*>(memory); }
 
   // The caller has made sure of room for `command.cells()`.
-  [[gnu::always_inline]] void write(const Command& command, const CommandTail& tail = {},
-                                    const Options* options = nullptr) {
+  void write(const Command& command, const CommandTail& tail = {}, const Options* options = nullptr) {
     commands.claim() = command;
     if (command.has_tail()) commands.claim() = std::bit_cast<Command>(tail);
     if (options == nullptr) return;
     for (const Command& cell : std::bit_cast<OptionCells>(*options)) commands.claim() = cell;
   }
 
+  // The same within known room, for a command without options.
+  [[gnu::always_inline]] void write_at_once(const Command& command, const CommandTail& tail) {
+    commands.prefetch_ahead();
+    Command& cell = commands.claim_known();
+    if (command.has_tail()) new (&commands.claim_known()) CommandTail{tail.node, tail.network, tail.socket, tail.code};
+    command.store_at(cell);
+  }
+
   void publish() {
-    const bool commanded = commands.publish();
-    if (releases.publish() || commanded) wake(header().worker_asleep);
+    const bool commanded = commands.publish() != 0;
+    if (releases.publish() != 0 || commanded) wake(header().worker_asleep);
   }
 
   void wake_worker_that_awaits_room() const {

@@ -21,17 +21,13 @@ class SendBuffers {
  public:
   SendBuffers(std::uint8_t* memory, const SlotMap& map) : free_(memory, map), pending_(map.total()) {}
 
-  // For a handle that has `sends` unfinished. The first eighth of each size goes to whoever asks, the next three
-  // quarters in fair shares, and the last eighth only to those who hold none.
-  [[nodiscard, gnu::always_inline]] SlotBuffer take(std::size_t length, std::uint32_t sends) {
-    if (sends != 0) {
-      const std::size_t size_class = class_for(length);
-      const std::uint32_t eighth = free_.map().count(size_class) / 8;
-      const std::uint32_t used = free_.in_use(size_class);
-      if (used >= eighth && (sends >= kFairShare[size_class] || used >= 7 * eighth)) [[unlikely]]
-        return {};
-    }
-    return free_.take(length);
+  // Both are for a handle that has `sends` unfinished. For the second, see SlotPool::take_at_once.
+  [[nodiscard]] SlotBuffer take(std::size_t length, std::uint32_t sends) {
+    return is_within_share(class_for(length), sends) ? free_.take(length) : SlotBuffer{};
+  }
+  [[nodiscard, gnu::always_inline]] SlotBuffer take_at_once(std::size_t length, std::uint32_t sends) {
+    const bool within = length <= kSlotSizes[0] ? is_within_share(0, sends) : is_within_share(1, sends);
+    return within ? free_.take_at_once(length) : SlotBuffer{};
   }
 
   void give_back(Slot slot) { free_.give_back(slot); }
@@ -40,6 +36,15 @@ class SendBuffers {
  private:
   // With the default region, each size has a share for 12,288 handles.
   static constexpr SlotCounts kFairShare{64, 32, 16, 4};
+
+  // The first eighth of each size goes to whoever asks, the next three quarters in fair shares, and the last eighth
+  // only to those who hold none.
+  [[nodiscard, gnu::always_inline]] bool is_within_share(std::size_t size_class, std::uint32_t sends) const {
+    if (sends == 0) return true;
+    const std::uint32_t eighth = free_.map().count(size_class) / 8;
+    const std::uint32_t used = free_.in_use(size_class);
+    return used < eighth || (sends < kFairShare[size_class] && used < 7 * eighth);
+  }
 
   SlotPool free_;
   LazyArray<PendingSend> pending_;

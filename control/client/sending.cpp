@@ -8,14 +8,14 @@ constexpr std::uint32_t kAttentionsAhead = 16;
 // What fits one message of every protocol.
 constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &ProtocolFacts::max_message).max_message;
 
-[[gnu::noinline]] Status check_unusual(const Record& record, const tp_message& message) {
+Status check_unusual(const Record& record, const tp_message& message) {
   const bool attention = (message.flags & TP_ATTENTION) != 0;
   if ((message.flags & ~(TP_END_OF_MESSAGE | TP_ATTENTION | TP_BROADCAST)) != 0) return Status::invalid;
   return check_message(record.protocol, message.length, message.type, attention, message.code);
 }
 
 // Whether the handle may send this message now.
-[[gnu::always_inline]] inline Status check_send(const Record& record, const tp_message& message) {
+Status check_send(const Record& record, const tp_message& message) {
   if (record.state != HandleState::open && record.state != HandleState::port) [[unlikely]]
     return Status::bad_handle;
   std::uint32_t limit = record.send_buffer;
@@ -30,36 +30,67 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
 }
 
 // Null if the handle has had its share. An attention does not wait behind data here either.
-[[gnu::always_inline]] inline SlotBuffer take_buffer(QueuePair& queue_pair, const Record& record,
-                                                     const tp_message& message) {
+SlotBuffer take_buffer(QueuePair& queue_pair, const Record& record, const tp_message& message) {
   const SlotBuffer buffer = queue_pair.sends.take(message.length, record.sends);
   if (buffer.data != nullptr || (message.flags & TP_ATTENTION) == 0) [[likely]]
     return buffer;
   return queue_pair.sends.take(message.length, 0);
 }
 
+// Books the send, and returns its command.
+[[gnu::always_inline]] inline Command note_send(QueuePair& queue_pair, Record& record, const tp_message& message, Op op,
+                                                Slot slot) {
+  const auto length = static_cast<std::uint16_t>(message.length);
+  queue_pair.sends.pending(slot) = {&record, message.tag, length};
+  ++record.sends;
+  record.queued += charge_for(length);
+  return {op,
+          static_cast<std::uint8_t>(message.flags),
+          message.type,
+          record.protocol,
+          record.target,
+          number_of(slot),
+          record.session_generation,
+          length};
+}
+
+CommandTail tail_of(const tp_message& message) {
+  return {message.to.node, message.to.network, message.to.socket, message.code};
+}
+
+// A send ends with a jump to one of these two, so that it has no registers to save.
+[[gnu::noinline]] int publish(QueuePair& queue_pair) {
+  queue_pair.publish();
+  return TP_OK;
+}
+
+[[gnu::noinline]] int fill(std::uint8_t* buffer, const tp_message& message, QueuePair* to_publish) {
+  store_bytes(buffer, {static_cast<const std::uint8_t*>(message.data), message.length});
+  return to_publish == nullptr ? TP_OK : publish(*to_publish);
+}
+
 }  // namespace
 
+[[gnu::always_inline]] inline std::uint32_t App::worker_for(const Address& peer) const {
+  if (workers() == 1) return 0;
+  const NodeAddress key = key_of(peer);
+  return affinity_of(key).value_or(steering_.worker_for_node(key.network, key.node));
+}
+
 // The queue pair of the worker that owns the message's peer, or null if a port cannot send to that address.
-[[gnu::always_inline]] inline QueuePair* App::queue_pair_for(const Record& record, const tp_message& message) {
+QueuePair* App::queue_pair_for(const Record& record, const tp_message& message) {
   if (record.state != HandleState::port) return &queue_pairs_[record.queue_pair];
   if (message.to.protocol != static_cast<std::uint16_t>(record.protocol)) return nullptr;
   const Address to{message.to.node, message.to.network, message.to.socket, record.protocol};
-  // With the protocol as a constant, so are its limits.
-  const bool valid = to.protocol == Protocol::ipc ? is_destination({to.node, to.network, to.socket, Protocol::ipc})
-                                                  : is_destination(to);
-  if (!valid) return nullptr;
-  if (workers() == 1) return queue_pairs_.data();
-  const NodeAddress key = key_of(to);
-  return &queue_pairs_[affinity_of(key).value_or(steering_.worker_for_node(key.network, key.node))];
+  return is_destination(to) ? &queue_pairs_[worker_for(to)] : nullptr;
 }
 
-[[gnu::always_inline]] inline void App::drop_reservation() {
+void App::drop_reservation() {
   if (reservation_.queue_pair != nullptr) [[unlikely]]
     std::exchange(reservation_.queue_pair, nullptr)->sends.give_back(reservation_.buffer.slot);
 }
 
-[[gnu::always_inline]] inline Status App::reserve(Record& record, const tp_message& message, void*& room) {
+Status App::reserve(Record& record, const tp_message& message, void*& room) {
   drop_reservation();
   if (const Status status = check_send(record, message); status != Status::ok)
     return record.state == HandleState::opening ? reserve_early(record, message, room) : status;
@@ -72,7 +103,7 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
   return Status::ok;
 }
 
-[[gnu::always_inline]] inline Status App::send(Record& record, const tp_message& message) {
+Status App::send(Record& record, const tp_message& message) {
   const Bytes bytes(static_cast<const std::uint8_t*>(message.data), message.length);
   if (bytes.data() == nullptr && !bytes.empty()) return Status::invalid;
   if (const Status status = check_send(record, message); status != Status::ok)
@@ -93,37 +124,107 @@ constexpr std::size_t kAlwaysSendable = std::ranges::min(kProtocols, {}, &Protoc
     drop_reservation();
   }
 
-  const auto length = static_cast<std::uint32_t>(bytes.size());
-  queue_pair->sends.pending(slot) = {&record, message.tag, length};
-  ++record.sends;
-  record.queued += charge_for(length);
-  const auto write = [&](Op op) __attribute__((always_inline)) {
-    queue_pair->write({op, static_cast<std::uint8_t>(message.flags), message.type, record.protocol, record.target,
-                       number_of(slot), record.session_generation, static_cast<std::uint16_t>(length)},
-                      {message.to.node, message.to.network, message.to.socket, message.code});
-  };
-  if (record.state == HandleState::port) {
-    write(Op::send_to);
-  } else if ((message.flags & TP_ATTENTION) != 0) [[unlikely]] {
-    write(Op::attention);
-  } else {
-    write(Op::send);
-  }
+  const bool attention = (message.flags & TP_ATTENTION) != 0;
+  const Op op = record.state == HandleState::port ? Op::send_to : attention ? Op::attention : Op::send;
+  queue_pair->write(note_send(*queue_pair, record, message, op, slot), tail_of(message));
   if (!batching_) queue_pair->publish();
   return Status::ok;
 }
 
-Status App::send_out_of_line(Record& record, const tp_message& message) { return send(record, message); }
+// Null unless the message is plain data for one packet, within the handle's send buffer. A port's must be IPC's.
+template <HandleState State>
+[[gnu::always_inline]] inline QueuePair* App::usual_queue_pair(const Record& record, const tp_message& message) {
+  if (message.flags > TP_END_OF_MESSAGE || message.type != 0 || message.length > kSlotSizes[1] ||
+      record.queued + charge_for(message.length) > record.send_buffer) [[unlikely]]
+    return nullptr;
+  if constexpr (State == HandleState::open) return &queue_pairs_[record.queue_pair];
+  const Address to{message.to.node, message.to.network, message.to.socket, Protocol::ipc};
+  if (record.protocol != Protocol::ipc || message.to.protocol != TP_IPC || !is_destination(to)) [[unlikely]]
+    return nullptr;
+  return &queue_pairs_[worker_for(to)];
+}
+
+template <HandleState State>
+[[gnu::always_inline]] inline bool App::reserve_at_once(Record& record, const tp_message& message, void*& room) {
+  QueuePair* queue_pair = usual_queue_pair<State>(record, message);
+  if (queue_pair == nullptr || reservation_.queue_pair != nullptr) [[unlikely]]
+    return false;
+  const std::size_t length = message.length;
+  const SlotBuffer buffer = queue_pair->sends.take_at_once(length, record.sends);
+  if (buffer.data == nullptr) [[unlikely]]
+    return false;
+  reservation_ = {queue_pair, buffer, length};
+  room = buffer.data;
+  return true;
+}
+
+template <HandleState State>
+[[gnu::always_inline]] inline bool App::send_at_once(Record& record, const tp_message& message, int& result) {
+  constexpr Op kOp = State == HandleState::open ? Op::send : Op::send_to;
+  QueuePair* queue_pair = usual_queue_pair<State>(record, message);
+  if (queue_pair == nullptr || daemon_gone_ || !queue_pair->commands.has_known_room(Command{kOp}.cells())) [[unlikely]]
+    return false;
+
+  SlotBuffer buffer;
+  if (reservation_.queue_pair != nullptr) {
+    buffer = reservation_.buffer;
+    if (reservation_.queue_pair != queue_pair || message.data != buffer.data || message.length > reservation_.length)
+        [[unlikely]]
+      return false;
+    reservation_.queue_pair = nullptr;
+    queue_pair->write_at_once(note_send(*queue_pair, record, message, kOp, buffer.slot), tail_of(message));
+    result = batching_ ? TP_OK : publish(*queue_pair);
+    return true;
+  }
+  if (message.data == nullptr) [[unlikely]]
+    return false;
+  buffer = queue_pair->sends.take_at_once(message.length, record.sends);
+  if (buffer.data == nullptr) [[unlikely]]
+    return false;
+  queue_pair->write_at_once(note_send(*queue_pair, record, message, kOp, buffer.slot), tail_of(message));
+  result = fill(buffer.data, message, batching_ ? nullptr : queue_pair);
+  return true;
+}
 
 namespace {
 
-// Calls `call` again with a message from another release in this one's form.
-template <class Call>
-[[gnu::cold, gnu::noinline]] int with_resized(const tp_message* message, Call call) {
-  auto known = read_sized(message);
-  if (!known) return error_of(known.error());
-  known->size = sizeof *known;
-  return call(&*known);
+[[gnu::noinline]] int send_in_general(tp_app* app, tp_handle handle, const tp_message* message) {
+  return with_record(app, handle, [=](App& self, Record& record) {
+    if (message == nullptr) return Status::invalid;
+    const auto known = read_sized(message);
+    return known ? self.send(record, *known) : known.error();
+  });
+}
+
+[[gnu::noinline]] int reserve_in_general(tp_app* app, tp_handle handle, const tp_message* message, void** room) {
+  return with_record(app, handle, [=](App& self, Record& record) {
+    if (message == nullptr || room == nullptr) return Status::invalid;
+    const auto known = read_sized(message);
+    return known ? self.reserve(record, *known, *room) : known.error();
+  });
+}
+
+// The handle's record, which may be free; or null if the call is not of the usual form.
+[[gnu::always_inline]] inline Record* usual_record(tp_app* app, tp_handle handle, const tp_message* message) {
+  if (app == nullptr || message == nullptr || message->size != sizeof *message || app_of(app).forked()) [[unlikely]]
+    return nullptr;
+  Record& record = app_of(app).place_of(handle);
+  return record.handle() == handle ? &record : nullptr;
+}
+
+template <HandleState State>
+[[gnu::noinline]] int send_from(tp_app* app, Record& record, const tp_message* message) {
+  int result = TP_OK;
+  if (app_of(app).send_at_once<State>(record, *message, result)) [[likely]]
+    return result;
+  return send_in_general(app, record.handle(), message);
+}
+
+template <HandleState State>
+[[gnu::noinline]] int reserve_for(tp_app* app, Record& record, const tp_message* message, void** room) {
+  if (app_of(app).reserve_at_once<State>(record, *message, *room)) [[likely]]
+    return TP_OK;
+  return reserve_in_general(app, record.handle(), message, room);
 }
 
 }  // namespace
@@ -133,23 +234,17 @@ using namespace triplane;
 using namespace triplane::client;
 
 int tp_send(tp_app* app, tp_handle handle, const tp_message* message) {
-  return with_record(
-      app, handle, [=](App & self, Record & record) __attribute__((always_inline))->int {
-        if (message == nullptr) return TP_E_INVALID;
-        if (message->size != sizeof *message)
-          return with_resized(message, [app, handle](const tp_message* known) { return tp_send(app, handle, known); });
-        return error_of(self.send(record, *message));
-      });
+  if (Record* record = usual_record(app, handle, message)) [[likely]] {
+    if (record->state == HandleState::open) return send_from<HandleState::open>(app, *record, message);
+    if (record->state == HandleState::port) return send_from<HandleState::port>(app, *record, message);
+  }
+  return send_in_general(app, handle, message);
 }
 
 int tp_reserve(tp_app* app, tp_handle handle, const tp_message* message, void** room) {
-  return with_record(
-      app, handle, [=](App & self, Record & record) __attribute__((always_inline))->int {
-        if (message == nullptr || room == nullptr) return TP_E_INVALID;
-        if (message->size != sizeof *message) {
-          return with_resized(
-              message, [app, handle, room](const tp_message* known) { return tp_reserve(app, handle, known, room); });
-        }
-        return error_of(self.reserve(record, *message, *room));
-      });
+  if (Record* record = usual_record(app, handle, message); record != nullptr && room != nullptr) [[likely]] {
+    if (record->state == HandleState::open) return reserve_for<HandleState::open>(app, *record, message, room);
+    if (record->state == HandleState::port) return reserve_for<HandleState::port>(app, *record, message, room);
+  }
+  return reserve_in_general(app, handle, message, room);
 }

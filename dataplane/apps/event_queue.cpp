@@ -18,19 +18,21 @@ EventQueue::EventQueue(QueuePairHeader& header, const QueuePairLayout& layout, i
       attachment_(attachment),
       wake_socket_(wake_socket) {}
 
+void EventQueue::write(const Waiting& waiting) {
+  ring_.claim() = waiting.event;
+  if (waiting.event.has_peer()) new (&ring_.claim()) Address{waiting.peer};
+}
+
 // While there is a backlog the ring has no known room, which keeps events in order.
 void EventQueue::post_late(Event event, Address peer) {
-  if (backlog_.empty() && ring_.has_room(event.cells())) return post_at_once(event, peer);
+  if (backlog_.empty() && ring_.has_room(event.cells())) return write({event, peer});
   ring_.forget_room();
   if (backlog_.full()) attachment_.expel("it keeps asking and reads no answers");
   if (attachment_.serving()) backlog_.push({event, peer});
 }
 
 void EventQueue::drain_backlog() {
-  while (!backlog_.empty() && ring_.has_room(backlog_.front().event.cells())) {
-    const Waiting first = backlog_.pop();
-    post_at_once(first.event, first.peer);
-  }
+  while (!backlog_.empty() && ring_.has_room(backlog_.front().event.cells())) write(backlog_.pop());
   if (!backlog_.empty()) ring_.forget_room();
 }
 

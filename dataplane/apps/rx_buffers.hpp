@@ -20,19 +20,17 @@ class RxBuffers {
   bool lend(RxQuota& quota, const Event& event, Bytes payload, const Address& peer = {}) {
     const SlotBuffer buffer = free_.take(payload.size());
     if (buffer.data == nullptr) return false;
-    events_.post(note_loan(quota, event, buffer.slot, payload.size()), peer);
+    events_.post(event.lending(quota.tag, buffer.slot, payload.size()), peer);
+    note_loan(quota, event.kind, buffer.slot);
     store_bytes(buffer.data, payload);
     return true;
   }
 
-  // The same, but false too if it would have to search for a buffer or look at the app's cursor.
-  bool lend_at_once(RxQuota& quota, const Event& event, Bytes payload, const Address& peer = {}) {
-    if (!events_.has_room_for(event)) return false;
-    const SlotBuffer buffer = free_.take_at_once(payload.size());
-    if (buffer.data == nullptr) return false;
-    events_.post_at_once(note_loan(quota, event, buffer.slot, payload.size()), peer);
-    store_bytes(buffer.data, payload);
-    return true;
+  // The same in steps, for the predicted path: see SlotPool::take_at_once.
+  [[nodiscard]] SlotBuffer take_at_once(std::size_t size) { return free_.take_at_once(size); }
+  void note_loan(RxQuota& quota, EventKind kind, Slot slot) {
+    if (kind != EventKind::attention) ++quota.lent;
+    holders_[number_of(slot)] = {&quota, kind == EventKind::attention ? ~quota.generation : quota.generation};
   }
 
   bool lend_attention(RxQuota& quota, std::uint16_t code, Bytes payload);
@@ -43,14 +41,16 @@ class RxBuffers {
   // of a quota that was at least half used. Any other had room enough to offer.
   template <class OnRoom>
   [[gnu::always_inline]] unsigned collect_releases(std::uint32_t waiting, OnRoom&& on_room) {
-    const std::uint32_t count = std::min(kReleaseBatch, waiting);
-    RingReader<Slot> releases = releases_;  // A copy, which stays in registers.
+    const std::span<const Slot> released = releases_.peek_run(std::min(kReleaseBatch, waiting));
+    Holder* const holders = holders_.data();
+    const std::uint32_t total = free_.map().total();
     RxQuota* run = nullptr;
-    for (const std::uint32_t end = releases.position() + count; releases.position() != end;) {
-      const Slot slot = releases.take();
-      if (!free_.map().holds(slot) || holders_[number_of(slot)].quota == nullptr) [[unlikely]]
+    for (const Slot& cell : released) {
+      Slot slot{};
+      RingReader<Slot>::copy(cell, &slot);
+      if (number_of(slot) >= total || holders[number_of(slot)].quota == nullptr) [[unlikely]]
         return attachment_.expel("it released a buffer that it did not hold");
-      Holder& holder = holders_[number_of(slot)];
+      Holder& holder = holders[number_of(slot)];
       RxQuota& quota = *std::exchange(holder.quota, nullptr);
       free_.give_back(slot);
       if (!settle(quota, holder) || &quota == run) [[likely]]
@@ -59,9 +59,9 @@ class RxBuffers {
       run = &quota;
     }
     if (run != nullptr) on_room(*run);
-    releases_ = releases;
+    releases_.skip(released.size());
     releases_.finish();
-    return count;
+    return released.size();
   }
 
   [[nodiscard]] std::uint32_t capacity() const { return buffers_; }
@@ -74,24 +74,13 @@ class RxBuffers {
   // Whose quota a buffer counts against.
   struct Holder {
     RxQuota* quota;            // Null while the buffer is free.
-    std::uint64_t generation;  // The quota's, with kForAttention.
+    std::uint32_t generation;  // The quota's. For an attention, its complement.
   };
-
-  static constexpr std::uint64_t kForAttention = 1ULL << 32;
-
-  [[nodiscard]] Event note_loan(RxQuota& quota, const Event& event, Slot slot, std::size_t size) {
-    const bool attention = event.kind == EventKind::attention;
-    holders_[number_of(slot)] = {&quota, quota.generation | (attention ? kForAttention : 0)};
-    if (!attention) ++quota.lent;
-    return {
-        event.kind, event.flags, event.type, Status::ok, quota.tag, number_of(slot), static_cast<std::uint16_t>(size),
-        event.code};
-  }
 
   // Counts a buffer as returned, and says whether its quota was short of room.
   [[nodiscard]] bool settle(RxQuota& quota, const Holder& holder) {
     if (holder.generation != quota.generation) [[unlikely]] {
-      if (holder.generation == (quota.generation | kForAttention)) quota.attention_lent = false;
+      if (holder.generation == ~quota.generation) quota.attention_lent = false;
       --set_aside_;
       return false;
     }

@@ -18,27 +18,24 @@ class TxBuffers {
  public:
   TxBuffers(const std::uint8_t* memory, const SlotMap& slots, int node, EventQueue& events, Attachment& attachment);
 
-  void prefetch(Slot slot, std::size_t size) const {
-    if (number_of(slot) < slots_.first(1)) [[likely]]
-      return prefetch_to_read(memory_ + slots_.offset(slot, 0));
-    if (slots_.holds(slot)) prefetch_to_read(memory_ + slots_.offset(slot), std::min<std::size_t>(size, kSlotSizes[1]));
-  }
-
-  // Takes over the command's slot. Null, with the app expelled, if it had no right to offer that.
+  // Takes over the command's slot, and asks for its bytes. Null, with the app expelled, if it had no right to offer
+  // that.
   [[nodiscard, gnu::always_inline]] Send* begin(const Command& command) {
     const Slot slot{command.value};
     const std::uint8_t* data = nullptr;
     if (number_of(slot) < high_water_[0] && command.size <= kSlotSizes[0]) [[likely]] {
       data = memory_ + slots_.offset(slot, 0);
+      prefetch_to_read(data);
     } else if (slots_.holds(slot, command.size)) {
       const std::size_t size_class = slots_.class_of(slot);
       high_water_[size_class] = std::max(high_water_[size_class], number_of(slot) + 1);
       data = memory_ + slots_.offset(slot, size_class);
+      prefetch_to_read(data, std::min<std::size_t>(command.size, kSlotSizes[1]));
+    } else {
+      return refuse();
     }
-    if (data == nullptr || sends_[number_of(slot)].owner != nullptr) [[unlikely]] {
-      attachment_.expel("it sent from a buffer that it did not hold");
-      return nullptr;
-    }
+    if (sends_[number_of(slot)].owner != nullptr) [[unlikely]]
+      return refuse();
     ++in_flight_;
     Send& send = sends_[number_of(slot)];
     std::memset(static_cast<void*>(&send), 0, sizeof(Chunk));
@@ -64,6 +61,11 @@ class TxBuffers {
   [[nodiscard]] std::uint32_t in_flight() const { return in_flight_; }
 
  private:
+  Send* refuse() {
+    attachment_.expel("it sent from a buffer that it did not hold");
+    return nullptr;
+  }
+
   [[nodiscard]] static Event event_for(const Send& send, Status status) {
     return {.kind = EventKind::sent,
             .status = status,

@@ -87,12 +87,8 @@ struct alignas(64) SessionWith : Session, State {
 [[gnu::always_inline]] inline void prefetch(const RxQuota& quota) {
   const auto* bytes = reinterpret_cast<const char*>(&quota);
   prefetch_to_write(bytes);
-  prefetch_to_write(bytes + 64);
-  prefetch_to_write(bytes + 128);
-}
-
-[[gnu::always_inline]] inline void prefetch(const Session* session) {
-  if (session != nullptr) prefetch(*session);
+  prefetch_to_write(bytes + kCacheLine);
+  prefetch_to_write(bytes + 2 * kCacheLine);
 }
 
 }  // namespace triplane

@@ -137,9 +137,10 @@ class SessionTable {
   [[nodiscard]] Entry* at(std::uint32_t place) const { return place < places_.count() ? &entries_[place] : nullptr; }
   [[nodiscard]] Entry* by_id(std::uint16_t id) const { return at(places_.place_of(id)); }
 
-  // These two touch no session. Where there is none they give a blank entry, which is never live.
+  // These touch no session. Where there is none they give a blank entry, which is never live.
+  [[nodiscard]] Entry& at_or_blank(std::uint32_t place) const { return entries_[std::min(place, places_.count())]; }
   [[nodiscard]] Entry& likely_by_id(std::uint16_t id) const { return at_or_blank(places_.place_of(id)); }
-  [[nodiscard]] Entry& likely_by_key(const PeerKey& key) const { return at_or_blank(index_.guess(signature(key))); }
+  [[nodiscard]] Entry& likely_by_signature(Signature of_key) const { return at_or_blank(index_.guess(of_key)); }
 
   [[nodiscard]] Signature signature(const PeerKey& key) const { return static_cast<Signature>(steering_.hash(key)); }
   [[nodiscard]] const PeerIndex& index() const { return index_; }
@@ -166,15 +167,11 @@ class SessionTable {
     return at(elections_.find(signature(node_of(key)), has_node));
   }
 
-  // The same, with no look-up if the guess is right.
-  [[nodiscard]] Session* elected_for(const PeerKey& key, Session* guess) const {
-    const bool right =
-        guess != nullptr && guess->protocol == E::kProtocol && guess->elected && node_of(guess->key) == node_of(key);
-    return right ? guess : elected_for(key);
+  [[nodiscard]] Entry& likely_elected_for(const PeerKey& key) const {
+    return at_or_blank(elections_.guess(signature(node_of(key))));
   }
-
-  [[nodiscard]] Entry* likely_elected_for(const PeerKey& key) const {
-    return at(elections_.guess(signature(node_of(key))));
+  [[nodiscard]] static bool is_elected_for(const Session& session, const PeerKey& key) {
+    return session.elected && session.key.node == key.node && session.key.network == key.network;
   }
 
   void elect(Session& session) {
@@ -198,7 +195,6 @@ class SessionTable {
   [[nodiscard]] int node() const { return node_; }
 
  private:
-  [[nodiscard]] Entry& at_or_blank(std::uint32_t place) const { return entries_[std::min(place, places_.count())]; }
   [[nodiscard]] static PeerKey node_of(const PeerKey& key) { return {key.node, key.network}; }
 
   [[nodiscard]] auto key_signatures() const {

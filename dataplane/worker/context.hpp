@@ -42,26 +42,53 @@ struct Context {
     if (routes(network).saw(node, route, now)) outbox.to_control({.network = network, .node = node, .learned = route});
   }
 
-  // False if the app has no room. For `AtOnce`, see RxBuffers::lend_at_once.
-  template <bool AtOnce = false>
+  void wake_by(Session& session, Instant time) {
+    // Nearly always an earlier timer is armed already. None is armed so far ahead that 32 bits of microseconds wrap.
+    const std::uint32_t spare =
+        static_cast<std::uint32_t>(time.time_since_epoch().count()) - session.due.value() * 1000;
+    if (!session.armed || static_cast<std::int32_t>(spare) < 0 || time < now) [[unlikely]]
+      arm(session, time);
+  }
+
+  [[gnu::noinline]] void arm(Session& session, Instant time) {
+    if (time != kNever) wheel.arm_by(session, tick_at(std::clamp(time, now, now + 30min) + 999us));
+  }
+
+  // False if the app has no room.
   bool lend(RxQuota& quota, const Event& event, Bytes payload, const Address& peer = {}) {
-    if (quota.lent == quota.allowance) return false;
-    RxBuffers& rx = quota.app->rx;
-    if (!(AtOnce ? rx.lend_at_once(quota, event, payload, peer) : rx.lend(quota, event, payload, peer))) return false;
-    ++counters[Counter::messages_delivered];
-    counters[Counter::message_bytes_delivered] += payload.size();
+    if (quota.lent == quota.allowance || !quota.app->rx.lend(quota, event, payload, peer)) return false;
+    count_delivery(payload);
     return true;
   }
 
-  template <bool AtOnce = false>
+  void count_delivery(Bytes payload) {
+    ++counters[Counter::messages_delivered];
+    counters[Counter::message_bytes_delivered] += payload.size();
+  }
+
+  [[nodiscard]] static Event event_for(const Session& session, Marks marks) {
+    return {.kind = EventKind::data,
+            .flags = marks.end_of_message ? kEndOfMessage : std::uint8_t{},
+            .type = marks.type,
+            .code = session.resets};
+  }
+
+  [[nodiscard]] static Event event_for(const Datagram& datagram) {
+    return {.kind = EventKind::datagram,
+            .flags = static_cast<std::uint8_t>(kEndOfMessage | (datagram.broadcast ? kBroadcast : 0)),
+            .type = datagram.type};
+  }
+
   Status deliver_to_port(Protocol protocol, const Datagram& datagram) {
     Endpoint* port = endpoint(protocol, datagram.to_socket);
     if (port == nullptr) return Status::no_port;
-    const Event event{.kind = EventKind::datagram,
-                      .flags = static_cast<std::uint8_t>(kEndOfMessage | (datagram.broadcast ? kBroadcast : 0)),
-                      .type = datagram.type};
     const Address from{datagram.from.node, datagram.from.network, datagram.from.socket, protocol};
-    return lend<AtOnce>(*port, event, datagram.payload, from) ? Status::ok : Status::no_room;
+    return lend(*port, event_for(datagram), datagram.payload, from) ? Status::ok : Status::no_room;
+  }
+
+  void complete(Session& session, Chunk& chunk, Status status) {
+    session.bytes_acknowledged.add(status == Status::ok ? chunk.size : chunk.acknowledged);
+    finish_send(static_cast<Send&>(chunk), status);
   }
 
   void finish_send(Send& send, Status status) {

@@ -13,7 +13,8 @@ template <class E>
 void execute(Host<E>& host, AppWorker& app, const Command& command) {
   const auto tail = command.has_tail() ? std::bit_cast<CommandTail>(app.commands.take()) : CommandTail{};
   if constexpr (facts(E::kProtocol).connected) {
-    if (command.op == Op::attention) return send_on_connection(host, app, command, tail.code);
+    if (command.op == Op::attention)
+      return send_on_connection(host, app, command, host.table.at_or_blank(command.target), tail.code);
     execute_rare(host, app, command, tail);
   } else {
     app.attachment.expel("it sent a connection's command to a port");

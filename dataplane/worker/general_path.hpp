@@ -6,9 +6,10 @@
 namespace triplane {
 
 template <class E>
-[[nodiscard, gnu::noinline]] bool becomes_routine(typename Host<E>::Entry& entry) {
+[[nodiscard, gnu::cold, gnu::noinline]] bool becomes_routine(typename Host<E>::Entry& entry) {
   Session& session = entry;
-  return session.routine = session.live && !session.wants_route && Prediction<E>::is_routine(entry.state());
+  return session.routine = session.live && !session.wants_route && session.grant == Session::kNoGrantNeeded &&
+                           Prediction<E>::is_routine(entry.state());
 }
 
 // Whether the session may take the predicted path.

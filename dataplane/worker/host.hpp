@@ -24,14 +24,9 @@ void fail(Host<E>& host, Session& session, Status status) {
   abort(host, host.state_of(session), Abort::abandoned);
 }
 
-// The session that a command names, if this app holds it.
-template <class E>
-[[nodiscard]] Session* named_session(Host<E>& host, const AppWorker& app, std::uint32_t place,
-                                     std::uint16_t generation) {
-  Session* session = host.table.at(place);
-  const bool held = session != nullptr && session->app == &app && session->live &&
-                    static_cast<std::uint16_t>(session->generation) == generation;
-  return held ? session : nullptr;
+// Whether an app that names this session's place, with this generation, holds it.
+[[nodiscard]] inline bool is_named_by(const Session& session, const AppWorker& app, std::uint16_t generation) {
+  return session.app == &app && session.live && static_cast<std::uint16_t>(session.generation) == generation;
 }
 
 }  // namespace triplane

@@ -12,13 +12,15 @@ constexpr std::uint32_t kPlainCounts = 1 << 16 | 1;
 // Its segments and its references, of which there is at least one each.
 std::uint32_t counts_of(const rte_mbuf& frame) { return std::uint32_t{frame.nb_segs} << 16 | frame.refcnt; }
 
-bool has_plain_sizes(const rte_mbuf& frame) {
-  return frame.buf_len >= RTE_PKTMBUF_HEADROOM + kMaxFrame && frame.pkt_len <= kMaxFrame + kVlanTag;
+// Negative if its buffer is too small for any frame of ours, or its frame too long.
+std::int32_t slack_of(const rte_mbuf& frame) {
+  return static_cast<std::int32_t>((frame.buf_len - (RTE_PKTMBUF_HEADROOM + kMaxFrame)) |
+                                   (kMaxFrame + kVlanTag - frame.data_len));
 }
 
 // Drivers nearly always give these.
 bool is_plain(const rte_mbuf& frame) {
-  return (frame.ol_flags & kOddFlags) == 0 && counts_of(frame) == kPlainCounts && has_plain_sizes(frame);
+  return (frame.ol_flags & kOddFlags) == 0 && counts_of(frame) == kPlainCounts && slack_of(frame) >= 0;
 }
 
 // Uses the headroom.
@@ -94,24 +96,23 @@ void PacketIo::set_link(Mac mac, std::uint16_t mtu) {
   mtu_ = mtu;
 }
 
-unsigned PacketIo::take_in(std::span<rte_mbuf*> frames, BurstBytes& views) {
+unsigned PacketIo::take_in(std::span<rte_mbuf*> frames, BurstViews& views) {
 #pragma GCC unroll 4
   for (const rte_mbuf* frame : frames) prefetch_to_write(frame);
   std::uint64_t bytes = 0;
   std::uint64_t flags = 0;
   std::uint32_t counts = 0;
-  bool sizes_fit = true;
-  FrameBytes* view = views.data();
+  std::int32_t slack = 0;
+  FrameView* view = views.data();
 #pragma GCC unroll 2
-  for (const rte_mbuf* frame : frames) {
+  for (rte_mbuf* frame : frames) {
     *view++ = prefetch_bytes(frame);
     bytes += frame->pkt_len;
     flags |= frame->ol_flags;
     counts |= counts_of(*frame);
-    if (!has_plain_sizes(*frame)) [[unlikely]]
-      sizes_fit = false;
+    slack |= slack_of(*frame);
   }
-  const bool all_plain = sizes_fit && (flags & kOddFlags) == 0 && counts == kPlainCounts;
+  const bool all_plain = slack >= 0 && (flags & kOddFlags) == 0 && counts == kPlainCounts;
   counters_[Counter::frames_received] += frames.size();
   counters_[Counter::frame_bytes_received] += bytes;
   if (capture_ != nullptr) [[unlikely]]
@@ -144,7 +145,7 @@ unsigned PacketIo::take_looped(Burst& burst) {
   const unsigned count = std::min(looped_count_, kBurst);
   std::copy_n(looped_.begin(), count, burst.begin());
   std::shift_left(looped_.begin(), looped_.begin() + looped_count_, count);
-  looped_count_ -= count;
+  set_looped_count(looped_count_ - count);
   return count;
 }
 
@@ -185,7 +186,8 @@ unsigned PacketIo::finish(Instant now) {
 void PacketIo::clear() {
   free_spares();
   drop_batch(Drop::transmit_full);
-  rte_pktmbuf_free_bulk(looped_.data(), std::exchange(looped_count_, 0));
+  rte_pktmbuf_free_bulk(looped_.data(), looped_count_);
+  set_looped_count(0);
 }
 
 void PacketIo::free_spares() {
@@ -217,8 +219,8 @@ void PacketIo::fit_to_link() {
     std::uint8_t* bytes = start_of(frame);
     if (load48(bytes) == load48(bytes + 6)) store48(bytes, mac_.value);
     store48(bytes + 6, mac_.value);
-    any_for_us_ |= is_for_us(frame);
-    if (frame->pkt_len <= kEthernetHeader + mtu_ || is_for_us(frame)) {
+    any_for_us_ |= is_for_us(start_of(frame));
+    if (frame->pkt_len <= kEthernetHeader + mtu_ || is_for_us(start_of(frame))) {
       *next_++ = frame;
     } else {
       ++counters_[Drop::oversize];
@@ -231,8 +233,9 @@ void PacketIo::fit_to_link() {
 // Takes the new frames for our own node out of the batch.
 void PacketIo::loop_back() {
   for (rte_mbuf* frame : std::span(sealed_, std::exchange(next_, sealed_))) {
-    if (is_for_us(frame)) {
-      looped_[looped_count_++] = frame;
+    if (is_for_us(start_of(frame))) {
+      looped_[looped_count_] = frame;
+      set_looped_count(looped_count_ + 1);
       batch_bytes_ -= frame->pkt_len;
     } else {
       *next_++ = frame;
@@ -268,7 +271,7 @@ unsigned PacketIo::give_to_relay() {
   RingWriter<rte_mbuf*>& ring = relay_out_->writer();
   unsigned sent = 0;
   while (sent < batch().size() && ring.has_room()) ring.claim() = frames_[sent++];
-  if (ring.publish()) relay_doorbell_->ring();
+  if (ring.publish() != 0) relay_doorbell_->ring();
   return sent;
 }
 

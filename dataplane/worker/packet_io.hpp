@@ -20,21 +20,22 @@ using Burst = std::array<rte_mbuf*, kBurst>;
 
 // Where a frame's bytes are. A pool puts all its buffers in a few sets of the cache, so each look at one is worth
 // saving.
-struct FrameBytes {
+struct FrameView {
   const std::uint8_t* begin;
   const std::uint8_t* end;
+  rte_mbuf* frame;
 };
-using BurstBytes = std::array<FrameBytes, kBurst>;
+using BurstViews = std::array<FrameView, kBurst>;
 
 [[nodiscard]] inline Bytes bytes_of(const rte_mbuf* frame) {
   return {rte_pktmbuf_mtod(frame, const std::uint8_t*), frame->data_len};
 }
 
-inline FrameBytes prefetch_bytes(const rte_mbuf* frame) {
+inline FrameView prefetch_bytes(rte_mbuf* frame) {
   const Bytes bytes = bytes_of(frame);
   prefetch_to_write(bytes.data());
-  prefetch_to_read(bytes.data() + 64);
-  return {bytes.data(), bytes.data() + bytes.size()};
+  prefetch_to_read(bytes.data() + kCacheLine);
+  return {bytes.data(), bytes.data() + bytes.size(), frame};
 }
 
 class PacketIo {
@@ -51,43 +52,66 @@ class PacketIo {
   [[nodiscard]] const std::vector<std::uint16_t>& receive_queues() const { return receive_queues_; }
 
   // Each frame is one buffer that is ours alone, with any VLAN tag in its bytes, and on its way into the cache.
-  unsigned receive(std::uint16_t queue, Burst& burst, BurstBytes& bytes) {
+  unsigned receive(std::uint16_t queue, BurstViews& views) {
+    Burst burst;
     const unsigned count = rte_eth_rx_burst(port_id_, queue, burst.data(), kBurst);
     if (count == 0) return 0;
     port_.note_frame_on(queue);
-    return take_in({burst.data(), count}, bytes);
+    return take_in({burst.data(), count}, views);
   }
 
   // Frames that this worker addressed to its own node.
   unsigned receive_looped(Burst& burst) { return looped_count_ == 0 ? 0 : take_looped(burst); }
 
-  // Takes a received frame that is done with. It is warm in the cache, so it becomes one of the next that we send.
-  void recycle(rte_mbuf* frame) {
-    if (end_ == frames_.end() || looped_count_ >= kBurst) [[unlikely]]
-      return free_frame(frame);
-    *end_++ = frame;
+  // Takes a received frame that is done with. It is warm in the cache, so it becomes the next `spare`, unless there is
+  // no room to keep it.
+  bool recycle(rte_mbuf* frame) {
+    if (end_ >= limit_) [[unlikely]]
+      return free_frame(frame), false;
+    rte_mbuf** const next = next_;
+    *end_++ = *next;
+    *next = frame;
+    return true;
   }
 
-  // Room for a frame, or null while there is no buffer or the batch cannot be sent. Any padding is there already.
-  [[nodiscard]] std::uint8_t* frame() {
+  // The buffer for the next frame, or null while there is none or the batch cannot be sent.
+  [[nodiscard]] rte_mbuf* spare() {
     if (next_ == end_ && !make_room()) [[unlikely]]
       return nullptr;
-    std::uint8_t* start = start_of(*next_);
-    std::memset(start + kShortestHeaders, 0, kMinFrame - kShortestHeaders);
+    if (*next_ == nullptr) __builtin_unreachable();
+    return *next_;
+  }
+
+  // Asks for one that is soon needed. Its bytes usually follow it.
+  void prefetch_spares() const {
+    const auto* later = reinterpret_cast<const char*>(end_ - next_ > kAhead ? next_[kAhead] : *next_);
+    prefetch_to_write(later);
+    prefetch_to_write(later + sizeof(rte_mbuf) + RTE_PKTMBUF_HEADROOM);
+    prefetch_to_write(later + sizeof(rte_mbuf) + RTE_PKTMBUF_HEADROOM + kCacheLine);
+  }
+
+  [[nodiscard]] static std::uint8_t* start_of(const rte_mbuf* frame) {
+    std::uint8_t* start = static_cast<std::uint8_t*>(frame->buf_addr) + RTE_PKTMBUF_HEADROOM;
+    if (start == nullptr) __builtin_unreachable();
     return start;
   }
 
-  // Queues what was written at `frame()`.
-  [[gnu::always_inline]] void transmit(std::size_t size) {
-    rte_mbuf* frame = *next_++;
-    size = std::max(size, kMinFrame);
-    batch_bytes_ += size;
-    if (is_for_us(frame)) [[unlikely]]
-      any_for_us_ = true;
+  // Pads and queues what was written at the start of `spare()`.
+  [[gnu::always_inline]] void transmit(rte_mbuf* frame, std::uint8_t* start, std::size_t size) {
+    ++next_;
+    const std::size_t padded = std::max(size, kMinFrame);
+    batch_bytes_ += padded;
     frame->data_off = RTE_PKTMBUF_HEADROOM;
     frame->ol_flags = 0;
-    frame->pkt_len = frame->data_len = static_cast<std::uint16_t>(size);
+    frame->pkt_len = frame->data_len = static_cast<std::uint16_t>(padded);
+    if (is_for_us(start)) [[unlikely]]
+      any_for_us_ = true;
+    for (; size < kMinFrame; size += kPadding) std::memset(start + size, 0, kPadding);
   }
+
+  // The same two, for a caller that needs only the bytes.
+  [[nodiscard]] std::uint8_t* frame() { return spare() == nullptr ? nullptr : start_of(*next_); }
+  void transmit(std::size_t size) { transmit(*next_, start_of(*next_), size); }
 
   // Ends a pass: sends the batch, and gives spare buffers back to the pool. Returns how many frames moved.
   unsigned finish(Instant now);
@@ -104,20 +128,22 @@ class PacketIo {
   void set_capture_hook(CaptureHook* hook) { capture_ = hook; }
 
  private:
-  static constexpr std::size_t kShortestHeaders = 28;  // Every frame has more than this.
   static constexpr unsigned kHeld = 2 * kBurst;
+  static constexpr std::size_t kPadding = 16;  // What one store clears.
+  static constexpr unsigned kAhead = 3;
 
-  [[nodiscard]] static std::uint8_t* start_of(const rte_mbuf* frame) {
-    return static_cast<std::uint8_t*>(frame->buf_addr) + RTE_PKTMBUF_HEADROOM;
+  [[nodiscard]] bool is_for_us(const std::uint8_t* frame) const { return Mac{load48_of_64(frame)} == mac_; }
+  void set_looped_count(std::uint32_t count) {
+    looped_count_ = count;
+    limit_ = frames_.data() + (count < kBurst ? kHeld : 0);
   }
-  [[nodiscard]] bool is_for_us(const rte_mbuf* frame) const { return Mac{load48_of_64(start_of(frame))} == mac_; }
   [[nodiscard]] std::span<rte_mbuf*> batch() { return {frames_.data(), next_}; }
 
-  unsigned take_in(std::span<rte_mbuf*> frames, BurstBytes& views);
+  unsigned take_in(std::span<rte_mbuf*> frames, BurstViews& views);
   [[gnu::cold]] unsigned make_plain(std::span<rte_mbuf*> frames);
   unsigned take_looped(Burst& burst);
   [[gnu::noinline]] bool make_room();
-  [[gnu::noinline]] static void free_frame(rte_mbuf* frame) { rte_pktmbuf_free(frame); }
+  [[gnu::cold, gnu::noinline]] static void free_frame(rte_mbuf* frame) { rte_pktmbuf_free(frame); }
   void free_spares();
   void seal_batch();
   [[gnu::cold]] void fit_to_link();
@@ -134,6 +160,7 @@ class PacketIo {
   rte_mbuf** sealed_ = frames_.data();
   rte_mbuf** next_ = frames_.data();
   rte_mbuf** end_ = frames_.data();
+  rte_mbuf** limit_ = frames_.data() + kHeld;  // For `end_`.
   std::int64_t budget_ = std::numeric_limits<std::int64_t>::max();
   std::uint32_t last_batch_ = 0;
   std::uint32_t looped_count_ = 0;

@@ -21,7 +21,7 @@ struct Chunk {
   std::uint16_t sequence = 0;  // The engine's, to use as it likes.
   std::uint8_t type = 0;       // SPX's datastream type (below FE), IPX's packet type or DDP's type.
   std::uint8_t retries = 0;    // The sending port's Options::retries.
-  bool end_of_message : 1 = false;
+  bool end_of_message = false;
   bool attention : 1 = false;       // ADSP only. The host has checked the code and the size.
   bool checksum : 1 = false;        // The sending port's Option::checksum.
   bool message_length : 1 = false;  // The sending port's Option::message_length.

@@ -94,11 +94,10 @@ enum class Abort : std::uint8_t {
 // The host prefetches the first 144 bytes: put what a data packet or an ack touches there.
 inline constexpr std::size_t kMaxStateSize = 208;
 
+// What data and acks on an open connection need of a host.
 template <class H, class State = typename H::State>
-concept EngineHost = requires(H& host, State& state, Chunk& chunk, Held& held, Bytes bytes, std::uint16_t number) {
+concept PacketHost = requires(H& host, State& state, Chunk& chunk) {
   { host.now() } -> std::same_as<Instant>;
-  { host.station() } -> std::same_as<const Station&>;
-  host.drop(Drop{});
   host.count(Counter{});
 
   // Room for one frame of kMaxFrame bytes, or null when none can be sent just now or this pass has sent its share: then
@@ -106,66 +105,75 @@ concept EngineHost = requires(H& host, State& state, Chunk& chunk, Held& held, B
   // offered again.
   { host.frame() } -> std::same_as<std::uint8_t*>;
   host.transmit(std::size_t{});
-  // Whether a packet with no session may be answered. A refusal is counted.
-  { host.may_answer_stranger() } -> std::same_as<bool>;
 
   // Calls `flush` once, after the rest of this burst of packets or requests. From `flush`, in the next pass.
   host.defer(state);
   // Calls `on_timer` no later than this, to the next millisecond. It is cheap when the timer is already set to fire
   // sooner. Firing clears it, so `on_timer` checks every deadline and asks again.
   host.wake_by(state, Instant{});
-  // Calls `on_route` later, always, with a route or without. With `true`, the network is asked afresh.
-  // `on_route` also comes unasked when the network's routes or our address change, unless the phase is `closed`.
-  host.resolve(state, NodeAddress{}, bool{});
-  // Notes the way back to a node that a packet came from.
-  host.learn(NodeAddress{}, Route{});
-
-  // Makes a session for an opener, under its peer key, or gives the reason not to (which the engine counts). Unless the
-  // keying is peer_node, that needs a listener whose filter the peer passes, and its app is asked: `accept`, `refuse`
-  // or `abort` follows, unless the engine gives up waiting first.
-  { host.admit(PeerKey{}, Address{}, number) } -> std::same_as<OrDrop<Admitted<State>>>;
-  // The connection is established. Sends come only after this, and only before `close`.
-  host.opened(state);
-  // Tells the app that the connection is over; every chunk must be complete by then. The session may linger.
-  host.closed(state, Status{});
-  // Frees the session, after `closed` if an app held it. No call for it follows.
-  host.destroy(state);
-  // Before `destroy`: keeps a record under the session's peer key, in place of the last, for kClosedEndLifetime unless
-  // memory runs short. `recall` gives it, or null.
-  host.remember(state, ClosedEnd{});
-  { host.recall(PeerKey{}) } -> std::same_as<const ClosedEnd*>;
-  // socket_pair, before `opened`: the peer is now at this address, so the session may belong to another worker. Its
-  // State is copied there, and the next call is `on_moved`, or `abort` if that socket pair is taken.
-  host.move(state, Address{});
-  // For an admitted session: gives up its peer key, so that another can be admitted under it; takes it back, from
-  // whichever session has it now; or asks whether any has.
-  host.release_key(state);
-  host.claim_key(state);
-  { host.is_key_taken(state) } -> std::same_as<bool>;
-  // peer_node: ports send through this session if no other is elected for the node; or no longer do.
-  host.elect(state, NodeAddress{});
-  host.retire(state);
-  { host.incumbent(state, NodeAddress{}) } -> std::same_as<State*>;  // The elected one, or null.
 
   // How many more deliveries are sure to succeed, up to kLargestWindow. It falls only by delivering; `on_room` follows
   // when it rises while at least half of the buffers are lent, or by a grant.
   { host.room(state) } -> std::same_as<std::uint32_t>;
   // How many deliveries the app has not given back.
   { host.lent(state) } -> std::same_as<std::uint32_t>;
-  // Each of these is false, with nothing done or counted, when the app cannot take it now.
-  { host.deliver(state, bytes, Marks{}) } -> std::same_as<bool>;
-  { host.deliver_attention(state, number, bytes) } -> std::same_as<bool>;  // One at a time, outside `room`.
-  { host.deliver_reset(state) } -> std::same_as<bool>;                     // Also discards what the app has not read.
-  // Gives ok, no_port or no_room, and counts no drop.
-  { host.deliver_to_port(Datagram{}) } -> std::same_as<Status>;
-  { host.has_port(number) } -> std::same_as<bool>;
-
   host.complete(state, chunk, Status{});
-
-  // Null when none is left. Everything held must be let go before `destroy`.
-  { host.hold() } -> std::same_as<Held*>;
-  host.let_go(held);
 };
+
+template <class H, class State = typename H::State>
+concept EngineHost =
+    PacketHost<H, State> && requires(H& host, State& state, Held& held, Bytes bytes, std::uint16_t number) {
+      { host.station() } -> std::same_as<const Station&>;
+      host.drop(Drop{});
+
+      // Whether a packet with no session may be answered. A refusal is counted.
+      { host.may_answer_stranger() } -> std::same_as<bool>;
+
+      // Calls `on_route` later, always, with a route or without. With `true`, the network is asked afresh.
+      // `on_route` also comes unasked when the network's routes or our address change, unless the phase is `closed`.
+      host.resolve(state, NodeAddress{}, bool{});
+      // Notes the way back to a node that a packet came from.
+      host.learn(NodeAddress{}, Route{});
+
+      // Makes a session for an opener, under its peer key, or gives the reason not to (which the engine counts). Unless
+      // the keying is peer_node, that needs a listener whose filter the peer passes, and its app is asked: `accept`,
+      // `refuse` or `abort` follows, unless the engine gives up waiting first.
+      { host.admit(PeerKey{}, Address{}, number) } -> std::same_as<OrDrop<Admitted<State>>>;
+      // The connection is established. Sends come only after this, and only before `close`.
+      host.opened(state);
+      // Tells the app that the connection is over; every chunk must be complete by then. The session may linger.
+      host.closed(state, Status{});
+      // Frees the session, after `closed` if an app held it. No call for it follows.
+      host.destroy(state);
+      // Before `destroy`: keeps a record under the session's peer key, in place of the last, for kClosedEndLifetime
+      // unless memory runs short. `recall` gives it, or null.
+      host.remember(state, ClosedEnd{});
+      { host.recall(PeerKey{}) } -> std::same_as<const ClosedEnd*>;
+      // socket_pair, before `opened`: the peer is now at this address, so the session may belong to another worker. Its
+      // State is copied there, and the next call is `on_moved`, or `abort` if that socket pair is taken.
+      host.move(state, Address{});
+      // For an admitted session: gives up its peer key, so that another can be admitted under it; takes it back, from
+      // whichever session has it now; or asks whether any has.
+      host.release_key(state);
+      host.claim_key(state);
+      { host.is_key_taken(state) } -> std::same_as<bool>;
+      // peer_node: ports send through this session if no other is elected for the node; or no longer do.
+      host.elect(state, NodeAddress{});
+      host.retire(state);
+      { host.incumbent(state, NodeAddress{}) } -> std::same_as<State*>;  // The elected one, or null.
+
+      // Each of these is false, with nothing done or counted, when the app cannot take it now.
+      { host.deliver(state, bytes, Marks{}) } -> std::same_as<bool>;
+      { host.deliver_attention(state, number, bytes) } -> std::same_as<bool>;  // One at a time, outside `room`.
+      { host.deliver_reset(state) } -> std::same_as<bool>;  // Also discards what the app has not read.
+      // Gives ok, no_port or no_room, and counts no drop.
+      { host.deliver_to_port(Datagram{}) } -> std::same_as<Status>;
+      { host.has_port(number) } -> std::same_as<bool>;
+
+      // Null when none is left. Everything held must be let go before `destroy`.
+      { host.hold() } -> std::same_as<Held*>;
+      host.let_go(held);
+    };
 
 // What every engine has.
 template <class E, class H>

@@ -38,7 +38,8 @@ struct ProtocolFacts {
   std::uint16_t usual_buffers;  // What it gets while they are plentiful, unless the app says otherwise.
 };
 
-inline constexpr std::array kProtocols{
+// With a deduced type, GCC 12 would read these tables at run time where it could use their constants.
+inline constexpr std::array<ProtocolFacts, 7> kProtocols{
     ProtocolFacts{Protocol::spx, "spx", Network::netware, true, 65535, 2, 16},
     ProtocolFacts{Protocol::adsp, "adsp", Network::appletalk, true, 65535, 2, 128},
     ProtocolFacts{Protocol::spp, "spp", Network::vines, true, 65535, 4, 6},
@@ -66,7 +67,7 @@ struct NetworkFacts {
   SocketRange dynamic_sockets;
 };
 
-inline constexpr std::array kNetworkFacts{
+inline constexpr std::array<NetworkFacts, kNetworks.size()> kNetworkFacts{
     // Dynamic IPX sockets start at 4010 because decoders take some of those below for NetWare's own services.
     NetworkFacts{0xffff'ffff, 0xffff'ffff'ffff, {1, 0xffff}, {0x4010, 0x7fff}},
     NetworkFacts{0xffff, 0xff, {1, 254}, {128, 254}},

@@ -54,7 +54,7 @@ void initialise_for(H& host, S& state, IpProtocol protocol, const Segment& opene
 
 // Counts a packet that has no connection, and tells its sender so.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void turn_away(H& host, IpProtocol protocol, const Segment& stray, Drop reason) {
+void turn_away(H& host, IpProtocol protocol, const Segment& stray, Drop reason) {
   host.drop(reason);
   const bool answerable = stray.notice == Notice::none && stray.type() != PacketType::disconnect &&
                           (stray.destination_id() != 0 || reason == Drop::no_listener);

@@ -19,6 +19,12 @@ struct Plan {
 [[nodiscard]] inline Plan plan_of(const Chunk& chunk) { return std::bit_cast<Plan>(chunk.sequence); }
 inline void set_plan(Chunk& chunk, Plan plan) { chunk.sequence = std::bit_cast<std::uint16_t>(plan); }
 
+// Whether it was neither withdrawn, cut short nor refused.
+[[nodiscard]] inline bool goes_as_written(const Chunk& chunk) {
+  constexpr std::uint16_t kMessageBits = 3;
+  return chunk.sequence <= kMessageBits;
+}
+
 inline void mark_refused(Chunk& chunk, std::uint16_t code) {
   Plan plan = plan_of(chunk);
   if (plan.refused) return;

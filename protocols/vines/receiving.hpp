@@ -113,7 +113,7 @@ void confirm(H& host, S& state) {
 
 // Deals with all that is not ordinary. True if the packet is to be taken as that too.
 template <EngineHost H, HalfConnection S, class Packet>
-[[nodiscard, gnu::cold, gnu::noinline]] bool on_unusual(H& host, S& state, const Packet& packet) {
+[[nodiscard]] bool on_unusual(H& host, S& state, const Packet& packet) {
   const bool has_taken_opener = state.passive && (state.settled || state.last_received != Sequence(0));
   if (has_taken_opener && is_opener(packet) && packet.sequence() == Sequence(1) &&
       !on_second_opener(host, state, packet)) {

@@ -7,7 +7,7 @@
 namespace triplane::vines {
 
 // Completes the oldest send. An IPC message is taken whole or not at all.
-template <EngineHost H, HalfConnection S>
+template <PacketHost H, HalfConnection S>
 void complete_front(H& host, S& state, Status otherwise) {
   Chunk& chunk = state.queue.pop();
   const Status status = outcome_of(chunk, otherwise);
@@ -15,7 +15,7 @@ void complete_front(H& host, S& state, Status otherwise) {
   host.complete(state, chunk, status);
 }
 
-template <EngineHost H, HalfConnection S>
+template <PacketHost H, HalfConnection S>
 void complete_skipped(H& host, S& state) {
   while (!state.queue.empty() && plan_of(*state.queue.front()).skipped) complete_front(host, state, Status::aborted);
 }
@@ -45,6 +45,22 @@ inline void time_path(Connection& connection, int packets, Instant now) {
   }
 }
 
+// Releases the oldest packet of the oldest send.
+template <PacketHost H, HalfConnection S>
+void release_packet(H& host, S& state) {
+  Chunk& chunk = *state.queue.front();
+  if (goes_as_written(chunk) && chunk.size - chunk.acknowledged <= state.max_payload) [[likely]] {
+    chunk.acknowledged = chunk.size;
+    host.complete(state, state.queue.pop(), Status::ok);
+  } else {
+    const Piece piece = piece_at(chunk, chunk.acknowledged, state.max_payload);
+    chunk.acknowledged += piece.size;
+    if (!piece.last) return;
+    complete_front(host, state, Status::ok);
+  }
+  if constexpr (S::kHasErrors) complete_skipped(host, state);
+}
+
 // Releases the packets up to this one, which must have been sent. An old acknowledgment number does nothing.
 template <EngineHost H, HalfConnection S>
 void release_through(H& host, S& state, Sequence sequence) {
@@ -54,14 +70,9 @@ void release_through(H& host, S& state, Sequence sequence) {
   while (state.acknowledged != sequence) {
     if (state.is_own(++state.acknowledged)) [[unlikely]] {
       state.release_own();
-      continue;
+    } else {
+      release_packet(host, state);
     }
-    Chunk& chunk = *state.queue.front();
-    Piece piece = piece_at(chunk, chunk.acknowledged, state.max_payload);
-    chunk.acknowledged += piece.size;
-    if (!piece.last) continue;
-    complete_front(host, state, Status::ok);
-    complete_skipped(host, state);
   }
   state.claimed = 0;
   time_path(state, packets, host.now());
@@ -76,7 +87,7 @@ void release_through(H& host, S& state, Sequence sequence) {
 
 // A probe asks for all that follows its acknowledgment number. The rest of the same flight draws more of them.
 template <EngineHost H, HalfConnection S>
-[[gnu::cold, gnu::noinline]] void obey_probe(H& host, S& state, Sequence acknowledgment) {
+void obey_probe(H& host, S& state, Sequence acknowledgment) {
   if (acknowledgment < state.acknowledged) return;
   const int outstanding = acknowledgment == state.last_sent ? 0 : state.in_flight();
   if (!state.sender.on_gap(Gap::reported, outstanding, state.sent_ahead())) return;
@@ -131,7 +142,7 @@ void blame(S& state, Sequence sequence, std::uint16_t code) {
 // Takes what ICP says. An exception ends the connection with the status returned, because it leaves a hole in the
 // sequence; but not an exception about a packet that has arrived since, or that was never sent.
 template <EngineHost H, HalfConnection S>
-[[nodiscard, gnu::cold, gnu::noinline]] std::optional<Status> take_notice(H& host, S& state, const Segment& quoted) {
+[[nodiscard]] std::optional<Status> take_notice(H& host, S& state, const Segment& quoted) {
   if (quoted.notice == Notice::metric && state.wants_metric) {
     state.metric.set_last_hop_cost(quoted.notice_value());
     state.wants_metric = false;

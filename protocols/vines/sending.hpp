@@ -40,7 +40,7 @@ inline Piece take_piece(Connection& connection) {
   return connection.waiting_since + wait;
 }
 
-template <EngineHost H, HalfConnection S>
+template <PacketHost H, HalfConnection S>
 void start_retry_timer(H& host, S& state) {
   state.waiting_since = host.now();
   state.retries = 0;
@@ -114,7 +114,7 @@ template <EngineHost H, HalfConnection S>
 
 // Tells the peer, if it can be told at once, that the connection ends here whatever is left to send.
 template <EngineHost H, HalfConnection S>
-[[gnu::cold, gnu::noinline]] void emit_abortive_disconnect(H& host, S& state, std::uint16_t window = 0) {
+void emit_abortive_disconnect(H& host, S& state, std::uint16_t window = 0) {
   if (state.routed && !state.silent &&
       !emit_control(host, state, PacketType::disconnect, assumed::kAbortiveDisconnectControl, window)) {
     host.drop(Drop::no_mbuf);

@@ -5,7 +5,7 @@
 
 namespace triplane::vines {
 
-template <EngineHost H, HalfConnection S>
+template <PacketHost H, HalfConnection S>
 void acknowledge_now(H& host, S& state) {
   state.ack_due = true;
   host.defer(state);
@@ -20,7 +20,7 @@ inline void note_sent_by_peer(Connection& connection, Sequence sequence) {
 // Probes at once for a new gap. Anything else draws at most one probe in a round trip, for which the path metric
 // stands, so that probes and the duplicates they cause cannot keep each other going. False if it was withheld.
 template <EngineHost H, HalfConnection S>
-[[gnu::cold, gnu::noinline]] bool probe(H& host, S& state, Sequence seen) {
+bool probe(H& host, S& state, Sequence seen) {
   Recovery& recovery = state.recovery;
   note_sent_by_peer(state, seen);
   const bool gap = seen > state.last_received;
@@ -35,7 +35,7 @@ template <EngineHost H, HalfConnection S>
 }
 
 template <EngineHost H, HalfConnection S>
-[[gnu::cold, gnu::noinline]] void reject_out_of_sequence(H& host, S& state, const Segment& segment) {
+void reject_out_of_sequence(H& host, S& state, const Segment& segment) {
   const bool duplicate = segment.sequence() <= state.last_received;
   host.drop(duplicate ? Drop::duplicate : Drop::out_of_order);
   if (duplicate) {
@@ -57,7 +57,7 @@ template <EngineHost H, HalfConnection S>
 }
 
 // Uses up the next sequence number. A lone packet that does not ask waits for data to carry its acknowledgment.
-template <EngineHost H, HalfConnection S>
+template <PacketHost H, HalfConnection S>
 void take_next(H& host, S& state, bool at_once) {
   ++state.last_received;
   if (state.missing != 0) [[unlikely]] {

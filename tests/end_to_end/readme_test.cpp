@@ -47,14 +47,15 @@ class Installed : public testing::Test {
 
   void expect_readme_to_work(Words launcher) const {
     static_cast<void>(folder_.write("app.cpp", from_readme("```cpp\n", "```")));
-    static_cast<void>(folder_.write("app.py", "import asyncio, triplane\nasync def main():\n    reader, " +
-                                                  from_readme("    reader, ", "\n") + R"(
+    static_cast<void>(folder_.write(
+        "app.py", "import asyncio, triplane\nasync def main():\n    reader, " + from_readme("    reader, ", "\n") + R"(
     writer.write(b"from Python\n")
     print((await reader.readline()).decode(), end="")
 asyncio.run(main()))"));
     fs::permissions(folder_.write("server", R"(#!/usr/bin/env python3
 import socket
-print("opened", socket.socket(socket.AF_IPX, socket.SOCK_DGRAM).family.name))"), fs::perms::all);
+print("opened", socket.socket(socket.AF_IPX, socket.SOCK_DGRAM).family.name))"),
+                    fs::perms::all);
     const std::string script = "trap 'kill $(jobs -pr); wait' EXIT\n" + from_readme("```sh\n", "```") + "c++ " +
                                from_readme("`c++ ", "`") + "\ntriplane exec " +
                                from_readme("    triplane exec ", "\n") + R"(
@@ -70,10 +71,10 @@ print("opened", socket.socket(socket.AF_IPX, socket.SOCK_DGRAM).family.name))"),
     launcher.insert(launcher.end(), {"unshare", "--pid", "--mount-proc", "--kill-child"});
     Process commands{shell(launcher, script)};
     EXPECT_TRUE(exits_with(0, commands));
-    EXPECT_THAT(commands.output(),
-                testing::AllOf(testing::HasSubstr("Front Desk:Chat"), testing::HasSubstr("4 answered"),
-                               testing::HasSubstr("opened AF_IPX\nfrom Python\n"),
-                               testing::EndsWith("through the bridge\n")));
+    EXPECT_THAT(
+        commands.output(),
+        testing::AllOf(testing::HasSubstr("Front Desk:Chat"), testing::HasSubstr("4 answered"),
+                       testing::HasSubstr("opened AF_IPX\nfrom Python\n"), testing::EndsWith("through the bridge\n")));
   }
 
   Scratch folder_;

@@ -31,6 +31,20 @@ TEST(Ring, ShowsNothingUntilPublishedAndHoldsExactlyItsCapacity) {
   EXPECT_FALSE(writer.has_room(2));
 }
 
+TEST(Ring, CarriesRunsAcrossItsEndWhereThereIsNoKnownRoom) {
+  SmallRing ring{};
+  auto writer = ring.writer();
+  auto reader = ring.reader();
+  for (std::uint64_t item = 0; item < 100; item += 3, reader.finish()) {
+    const bool straddles = item % 8 > 5;
+    ASSERT_TRUE(writer.has_room(3));
+    EXPECT_EQ(writer.has_known_room(3), !straddles);
+    for (int i = 0; i < 3; ++i) (straddles ? writer.claim() : writer.claim_known()) = item + i;
+    ASSERT_EQ(writer.publish(), 3U);
+    for (int i = 0; i < 3; ++i) ASSERT_EQ(reader.take(), item + i);
+  }
+}
+
 TEST(Ring, GivesNoRoomForAReadersCursorThatIsAheadOrFarBehind) {
   for (const std::uint32_t lie : {9U, 1000U, 0xffff'fff0U}) {
     SmallRing ring{};

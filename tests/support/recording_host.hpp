@@ -96,8 +96,8 @@ class RecordingHost : public HostControls, public HostRecords {
   bool deliver_attention(AnyState state, std::uint16_t code, Bytes bytes);
   bool deliver_reset(AnyState state);
   Status deliver_to_port(const Datagram& datagram);
-  bool deliver_at_once(AnyState state, Bytes bytes, Marks marks) {
-    return room(state) != 0 && deliver(state, bytes, marks);
+  bool deliver_at_once(AnyState state, Bytes bytes, auto marks) {
+    return room(state) != 0 && deliver(state, bytes, marks());
   }
   bool deliver_at_once(const Datagram& datagram) { return deliver_to_port(datagram) == Status::ok; }
   bool has_port(std::uint16_t socket) { return ports.contains(socket); }

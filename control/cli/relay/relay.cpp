@@ -52,7 +52,8 @@ Task<> Relay::run() {
     const Direction& last = outward_.from.closed() ? outward_ : inward_;
     co_await last.from.close();
     // A server that has only listened must not take our giving up for the end of its client's data.
-    if (inward_.closed_after(Action::linger_for_upload) && inward_.bytes == 0) co_return co_await flush_and_abort(inward_.from);
+    if (inward_.closed_after(Action::linger_for_upload) && inward_.bytes == 0)
+      co_return co_await flush_and_abort(inward_.from);
     co_await close_in_order(last.to);
     co_return;
   } catch (const Failure& failure) {

@@ -69,8 +69,8 @@ template <class E>
     if (!is_destination(tail.address(E::kProtocol)))
       return void(app.attachment.expel("it connected to an invalid address"));
     start_connection(host, app, command, tail, options);
-  } else if (Session* session = named_session(host, app, command.target, command.generation)) {
-    control_connection(host, *session, command, tail, options);
+  } else if (Session& session = host.table.at_or_blank(command.target); is_named_by(session, app, command.generation)) {
+    control_connection(host, session, command, tail, options);
   }
 }
 

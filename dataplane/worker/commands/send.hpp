@@ -7,8 +7,14 @@
 
 namespace triplane {
 
+[[gnu::cold, gnu::noinline]] inline void refuse_send(Context& context, Send& chunk, Status status) {
+  context.finish_send(chunk, status);
+}
+
+// `entry` is at the place that the command names.
 template <class E>
 [[gnu::always_inline]] inline void send_on_connection(Host<E>& host, AppWorker& app, const Command& command,
+                                                      typename Host<E>::Entry& entry,
                                                       std::optional<std::uint16_t> attention_code = {}) {
   Send* chunk = app.tx.begin(command);
   if (chunk == nullptr) [[unlikely]]
@@ -17,21 +23,22 @@ template <class E>
     chunk->attention = true;
     chunk->code = *attention_code;
   }
-  Session* session = named_session(host, app, command.target, command.generation);
-  Status status = check_message(E::kProtocol, command.size, command.type, attention_code.has_value(), chunk->code);
-  if (session == nullptr || session->app_phase != AppPhase::open) status = Status::bad_handle;
-  if (status != Status::ok) [[unlikely]]
-    return host.context.finish_send(*chunk, status);
-  send(host, attention_code ? host.state_of(*session) : static_cast<typename Host<E>::Entry*>(session)->state(),
-       *chunk);
+  if (!is_named_by(entry, app, command.generation) || entry.app_phase != AppPhase::open)
+    return refuse_send(host.context, *chunk, Status::bad_handle);
+  const Status status =
+      check_message(E::kProtocol, command.size, command.type, attention_code.has_value(), attention_code.value_or(0));
+  if (status != Status::ok) return refuse_send(host.context, *chunk, status);
+  send(host, attention_code ? host.state_of(entry) : entry.state(), *chunk);
 }
 
-// Opens the session through which ports send to a node.
+// Finds or opens the session through which ports send to a node.
 template <class E>
-[[nodiscard, gnu::noinline]] tl::expected<Session*, Status> open_shared_session(Host<E>& host, Address remote,
-                                                                                const Options& options) {
-  remote.socket = 0;
+[[nodiscard, gnu::cold, gnu::noinline]] tl::expected<Session*, Status> shared_session(Host<E>& host, CommandTail to,
+                                                                                      const Options& options) {
+  to.socket = 0;
+  const Address remote = destination_of(host, to);
   const PeerKey key = host.key_for(remote, 0);
+  if (Session* elected = host.table.elected_for(key)) return elected;
   if (!host.station().up) return tl::unexpected(Status::network_down);
   // The library picked the worker from what it knew of our address and the peer's queue, which has changed since.
   if (host.context.owner_of(E::kKeying, key) != host.context.worker) return tl::unexpected(Status::again);
@@ -43,45 +50,35 @@ template <class E>
   return entry;
 }
 
+// The key of the address as it stands, which is wrong for those that mean this node.
 template <class E>
-void send_from_port(Host<E>& host, AppWorker& app, const Command& command, const CommandTail& tail, Session* guess) {
+[[nodiscard]] PeerKey likely_key(const Host<E>& host, const CommandTail& to) {
+  return {to.node, host.station().key_network(to.network)};
+}
+
+template <class E>
+void send_from_port(Host<E>& host, AppWorker& app, const Command& command, const CommandTail& tail, Session& guess) {
   Send* chunk = app.tx.begin(command);
   if (chunk == nullptr) return;
   const Endpoint& port = app.endpoint(command.target % kMaxEndpoints);
-  Status status = check_message(E::kProtocol, command.size, command.type, false, 0);
-  if (!is_destination(tail.address(E::kProtocol))) status = Status::bad_address;
-  if (port.app == nullptr || port.protocol != E::kProtocol) status = Status::bad_handle;
-  if (status != Status::ok) return host.context.finish_send(*chunk, status);
+  if (port.app == nullptr || port.protocol != E::kProtocol)
+    return refuse_send(host.context, *chunk, Status::bad_handle);
+  if (!is_destination(tail.address(E::kProtocol))) return refuse_send(host.context, *chunk, Status::bad_address);
+  const Status status = check_message(E::kProtocol, command.size, command.type, false, 0);
+  if (status != Status::ok) return refuse_send(host.context, *chunk, status);
 
-  Address remote = destination_of(host, tail);
-  Session* session = host.table.elected_for(host.key_for(remote, 0), guess);
-  if (session == nullptr) [[unlikely]] {
-    const auto opened = open_shared_session(host, remote, port.options);
-    if (!opened) return host.context.finish_send(*chunk, opened.error());
-    session = *opened;
+  Session* session = &guess;
+  if (tail.node == 0 || !host.table.is_elected_for(guess, likely_key(host, tail))) {
+    const auto found = shared_session(host, tail, port.options);
+    if (!found) return refuse_send(host.context, *chunk, found.error());
+    session = *found;
   }
   chunk->from_socket = port.socket;
   chunk->to_socket = tail.socket;
-  chunk->checksum = port.options.has(Option::checksum);
   chunk->retries = static_cast<std::uint8_t>(port.options.retries);
-  chunk->message_length = port.options.has(Option::message_length);
+  if (port.options.has(Option::checksum)) chunk->checksum = true;
+  if (port.options.has(Option::message_length)) chunk->message_length = true;
   send(host, static_cast<typename Host<E>::Entry*>(session)->state(), *chunk);
-}
-
-// Returns a guess at the session through which a port will send, to spare `execute` the look-up.
-template <class E>
-[[gnu::always_inline]] inline Session* prefetch_target(Host<E>& host, const Command& command,
-                                                       const Command& next_cell) {
-  if constexpr (facts(E::kProtocol).connected) {
-    prefetch(host.table.at(command.target));
-    return nullptr;
-  } else {
-    Session* session =
-        host.table.likely_elected_for(host.key_for(std::bit_cast<CommandTail>(next_cell).address(E::kProtocol), 0));
-    if (session != nullptr) prefetch_to_read(&session->key);
-    prefetch(session);
-    return session;
-  }
 }
 
 }  // namespace triplane

@@ -24,17 +24,10 @@ class HostDelivery : public HostLifecycle<E> {
 
   [[gnu::always_inline]] bool deliver(State& state, Bytes payload, Marks marks) {
     Session& session = session_of(state);
-    if (session.grant == 0 || !lend<false>(session, payload, marks)) return false;
+    if (session.grant == 0 || !context.lend(session, Context::event_for(session, marks), payload)) return false;
+    session.bytes_received.add(payload.size());
     if (session.grant != Session::kNoGrantNeeded) --session.grant;
     return true;
-  }
-
-  bool deliver_at_once(State& state, Bytes payload, Marks marks) {
-    return session_of(state).grant == Session::kNoGrantNeeded && lend<true>(session_of(state), payload, marks);
-  }
-
-  bool deliver_at_once(const Datagram& datagram) {
-    return context.template deliver_to_port<true>(E::kProtocol, datagram) == Status::ok;
   }
 
   bool deliver_attention(State& state, std::uint16_t code, Bytes payload) {
@@ -57,23 +50,7 @@ class HostDelivery : public HostLifecycle<E> {
 
   [[nodiscard]] bool has_port(std::uint16_t socket) const { return context.endpoint(E::kProtocol, socket) != nullptr; }
 
-  void complete(State& state, Chunk& chunk, Status status) {
-    session_of(state).bytes_acknowledged.add(status == Status::ok ? chunk.size : chunk.acknowledged);
-    context.finish_send(static_cast<Send&>(chunk), status);
-  }
-
- private:
-  template <bool AtOnce>
-  bool lend(Session& session, Bytes payload, Marks marks) {
-    const Event event{.kind = EventKind::data,
-                      .flags = marks.end_of_message ? kEndOfMessage : std::uint8_t{},
-                      .type = marks.type,
-                      .code = session.resets};
-    if (!context.template lend<AtOnce>(session, event, payload)) [[unlikely]]
-      return false;
-    session.bytes_received.add(payload.size());
-    return true;
-  }
+  void complete(State& state, Chunk& chunk, Status status) { context.complete(session_of(state), chunk, status); }
 };
 
 }  // namespace triplane

@@ -22,14 +22,7 @@ class HostScheduling : public HostCore<E> {
     if (!std::exchange(session.deferred, true)) deferred.push(&session);
   }
 
-  void wake_by(State& state, Instant time) {
-    Session& session = session_of(state);
-    // Nearly always an earlier timer is armed already. None is armed so far ahead that 32 bits of microseconds wrap.
-    const std::uint32_t spare =
-        static_cast<std::uint32_t>(time.time_since_epoch().count()) - session.due.value() * 1000;
-    if (!session.armed || static_cast<std::int32_t>(spare) < 0 || time < now()) [[unlikely]]
-      arm(session, time);
-  }
+  void wake_by(State& state, Instant time) { context.wake_by(session_of(state), time); }
 
   [[gnu::noinline]] void resolve(State& state, NodeAddress node, bool afresh) {
     Session& session = session_of(state);
@@ -43,11 +36,6 @@ class HostScheduling : public HostCore<E> {
   }
 
   [[gnu::noinline]] void learn(NodeAddress node, const Route& route) { context.learn(Base::kNetwork, node, route); }
-
- private:
-  [[gnu::noinline]] void arm(Session& session, Instant time) {
-    if (time != kNever) context.wheel.arm_by(session, tick_at(std::clamp(time, now(), now() + 30min) + 999us));
-  }
 };
 
 }  // namespace triplane

@@ -64,7 +64,8 @@ std::optional<SessionRecord> find_session(Loop& loop, AppWorker& app, const Sess
   catch_up(loop.transports(), app);
   std::optional<SessionRecord> record;
   loop.transports().with(session.protocol, [&](auto& host) {
-    Session* found = named_session(host, app, session.place, static_cast<std::uint16_t>(session.generation));
+    Session* found = &host.table.at_or_blank(session.place);
+    if (!is_named_by(*found, app, static_cast<std::uint16_t>(session.generation))) found = nullptr;
     if (found != nullptr) record = record_of(host, *found);
   });
   return record;

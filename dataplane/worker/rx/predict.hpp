@@ -3,6 +3,7 @@
 #pragma once
 
 #include "dataplane/worker/general_path.hpp"
+#include "dataplane/worker/host/predicted.hpp"
 
 namespace triplane {
 
@@ -10,7 +11,7 @@ namespace triplane {
 template <class E>
 struct Candidate {
   union {
-    std::uint64_t session_bits;
+    Signature signature;  // Until the index has been read, for a session that is found by its key.
     typename Host<E>::Entry* entry;
   };
   const std::uint8_t* packet;
@@ -39,85 +40,123 @@ class LastCandidates {
   }
 
  private:
-  static std::uint8_t cell_of(const void* session) { return reinterpret_cast<std::uintptr_t>(session) >> 6; }
+  static constexpr std::size_t kCells = 1024;
+
+  static std::size_t cell_of(const void* session) {
+    return reinterpret_cast<std::uintptr_t>(session) / kCacheLine % kCells;
+  }
   static std::uint16_t name_of(const void* candidate) { return reinterpret_cast<std::uintptr_t>(candidate); }
 
-  std::array<std::uint16_t, 256> cells_;
+  std::array<std::uint16_t, kCells> cells_;
 };
 
 template <class E>
-[[gnu::noinline, gnu::flatten]] void locate_sessions(const Host<E>& host, std::span<Candidate<E>> candidates,
-                                                     LastCandidates& last) {
-  for (Candidate<E>& candidate : candidates) {
-    const std::uint64_t bits = candidate.session_bits;
-    if constexpr (E::kKeying == Keying::socket_pair) {
-      candidate.entry = &host.table.likely_by_key(Prediction<E>::peer_key(bits, host.station()));
-    } else {
-      candidate.entry = &host.table.likely_by_id(bits);
-    }
-    prefetch(candidate.entry->head());
-    last.note(candidate.entry, &candidate);
-  }
+void note_session(Candidate<E>& candidate, typename Host<E>::Entry& entry, LastCandidates& last) {
+  candidate.entry = &entry;
+  prefetch(entry.head());
+  last.note(&entry, &candidate);
 }
 
-// Returns how many the general path took.
-template <class E>
-[[gnu::noinline, gnu::flatten]] unsigned receive_candidates(Transports& transports, std::span<Candidate<E>> candidates,
-                                                            Origin origin) {
-  Host<E>& host = transports.of<E>();
+// What the loop over candidates needs only rarely, kept together so that it takes one register.
+struct Rare {
+  // NOLINTNEXTLINE(*-member-init): a cell of `last` is written before it is read.
+  Rare(Context& shared, Transports& all, Origin from) : context(shared), transports(all), origin(from) {}
+
+  Context& context;
+  Transports& transports;
+  Origin origin;
   LastCandidates last;
-  locate_sessions(host, candidates, last);
-  unsigned declined = 0;
+
+  template <class E>
+  [[gnu::noinline]] void defer(const Candidate<E>& candidate) const {
+    transports.of<E>().defer(candidate.entry->state());
+  }
+
+  [[gnu::cold, gnu::noinline]] void decline(rte_mbuf* frame) const {
+    --context.counters[Counter::frames_predicted];
+    receive_in_general(context, transports, frame, origin);
+  }
+};
+
+template <class E>
+[[gnu::noinline, gnu::flatten]] void receive_candidates(Context& context, std::span<Candidate<E>> candidates,
+                                                        Rare& rare) {
+  if constexpr (E::kKeying == Keying::socket_pair) {
+    const SessionTable<E>& table = rare.transports.of<E>().table;
+    for (Candidate<E>& candidate : candidates)
+      note_session(candidate, table.likely_by_signature(candidate.signature), rare.last);
+  }
+  // The list has room for these, which only spare the loop a check.
+  std::fill_n(&candidates.back() + 1, kLookAhead, candidates.back());
+
   for (const Candidate<E>& candidate : candidates) {
-    if (&candidates.back() - &candidate >= kLookAhead) (&candidate)[kLookAhead].prefetch_again();
+    (&candidate)[kLookAhead].prefetch_again();
     auto& entry = *candidate.entry;
-    Session& session = entry;
-    const bool was_deferred = session.deferred;
+    PredictedHost<E> host(context);
     if (!is_routine<E>(entry) || !Prediction<E>::receive(host, entry.state(), candidate.packet, candidate.end))
         [[unlikely]] {
-      receive_in_general(host.context, transports, candidate.frame, origin);
-      ++declined;
+      if (host.wants_output()) rare.defer(candidate);
+      rare.decline(candidate.frame);
       continue;
     }
-    host.context.io.recycle(candidate.frame);
-    // A session's only packet is answered here, in the buffer that it came in, while both are in the cache.
-    if (!was_deferred && session.deferred && last.is_last(&entry, &candidate) &&
-        Prediction<E>::acknowledge(host, entry.state())) {
-      session.deferred = false;
-      host.deferred.forget_last();
+    const bool recycled = context.io.recycle(candidate.frame);
+    if (!host.wants_output()) continue;
+    // A session's last packet is answered here, in the buffer that it came in, while both are in the cache.
+    if (recycled && rare.last.is_last(&entry, &candidate)) [[likely]] {
+      host.answer_in(*candidate.frame);
+      if (Prediction<E>::acknowledge(host, entry.state())) [[likely]]
+        continue;
     }
+    if (!entry.head().deferred) rare.defer(candidate);
   }
-  return declined;
 }
 
 // Takes frames up to the first that no transport recognises, and returns how many that was.
 template <class... Engines>
-[[gnu::flatten]] unsigned predict(Context& context, Transports& transports, const Recogniser<Engines...>& recogniser,
-                                  std::span<rte_mbuf* const> frames, const FrameBytes* bytes, Origin origin) {
-  struct Lists : std::array<Candidate<Engines>, kBurst>... {
+[[gnu::noinline, gnu::flatten]] unsigned predict(Context& context, Transports& transports,
+                                                 const Recogniser<Engines...>& recogniser,
+                                                 std::span<const FrameView> frames, Origin origin) {
+  struct Lists : std::array<Candidate<Engines>, kBurst + kLookAhead>... {
   } lists;
-  const std::tuple starts{static_cast<std::array<Candidate<Engines>, kBurst>&>(lists).data()...};
+  const std::tuple starts{static_cast<std::array<Candidate<Engines>, kBurst + kLookAhead>&>(lists).data()...};
   std::tuple ends = starts;
+  Rare rare(context, transports, origin);
   // A frame from the port that bears our own address is an echo.
   const std::uint64_t echo = origin == Origin::port ? __builtin_bswap64(context.mac.value) >> 16 : ~0ULL;
 
-  std::size_t count = 0;
-  for (; count != frames.size(); ++count) {
-    const std::uint8_t* frame = bytes[count].begin;
+  // A run of one session's packets shares its hash. A wrong one would only send them the general way.
+  std::uint64_t run_bits = 0;
+  Signature run_signature{};
+
+  auto view = frames.begin();
+  for (; view != frames.end(); ++view) {
     const auto add = [&]<class E>(E, const std::uint8_t* packet) {
-      *std::get<Candidate<E>*>(ends)++ = {
-          {Prediction<E>::session_bits(packet)}, packet, bytes[count].end, frames[count]};
+      const Host<E>& host = transports.of<E>();
+      Candidate<E>& candidate = *std::get<Candidate<E>*>(ends)++;
+      const auto bits = Prediction<E>::session_bits(packet);
+      if constexpr (E::kKeying == Keying::socket_pair) {
+        if (std::exchange(run_bits, bits) != bits) {
+          run_signature = host.table.signature(Prediction<E>::peer_key(bits, context.station(host.kNetwork)));
+          host.table.index().prefetch(run_signature);
+        }
+        candidate.signature = run_signature;
+      } else {
+        note_session(candidate, host.table.likely_by_id(bits), rare.last);
+      }
+      candidate.packet = packet;
+      candidate.end = view->end;
+      candidate.frame = view->frame;
     };
-    if (load_raw<std::uint64_t>(frame + 4) >> 16 == echo || !recogniser.recognise(frame, add)) break;
+    if (load_raw<std::uint64_t>(view->begin + 4) >> 16 == echo || !recogniser.recognise(view->begin, add)) break;
   }
 
-  std::size_t predicted = count;
+  const auto count = static_cast<unsigned>(view - frames.begin());
+  context.counters[Counter::frames_predicted] += count;
   const auto receive = [&]<class E>(Candidate<E>* start) {
     Candidate<E>* stop = std::get<Candidate<E>*>(ends);
-    if (start != stop) predicted -= receive_candidates<E>(transports, {start, stop}, origin);
+    if (start != stop) receive_candidates<E>(context, {start, stop}, rare);
   };
   (receive(std::get<Candidate<Engines>*>(starts)), ...);
-  context.counters[Counter::frames_predicted] += predicted;
   return count;
 }
 

@@ -10,35 +10,58 @@ namespace triplane {
 
 namespace {
 
-// Takes up to a burst of commands, as far as they are for this protocol. Returns how many cells they had.
+// A private copy of a send's cells, with the session that it most likely goes through.
+template <class E>
+struct Request {
+  Command command;
+  CommandTail tail;
+  typename Host<E>::Entry* entry;
+};
+
+// Takes up to a burst of commands, as far as they are sends of this protocol. Returns how many cells they had.
 template <class E>
 [[gnu::noinline, gnu::flatten]] std::uint32_t execute_run(Transports& transports, AppWorker& app,
                                                           std::uint32_t waiting) {
-  constexpr Op kSend = facts(E::kProtocol).connected ? Op::send : Op::send_to;
+  constexpr bool kConnected = facts(E::kProtocol).connected;
+  constexpr Op kSend = kConnected ? Op::send : Op::send_to;
   constexpr std::uint32_t kCells = Command{kSend}.cells();
   Host<E>& host = transports.of<E>();
 
-  // These reads are only hints, so it does not matter if the app changes the commands meanwhile.
-  RingReader<Command> ring = app.commands;
-  std::array<Session*, kBurst> guesses;
-  std::uint32_t sends = 0;
-  for (const std::uint32_t most = std::min(waiting / kCells, kBurst); sends != most; ++sends) {
-    const Command& command = ring.peek(sends * kCells);
+  // Uninitialised: it is written before it is read.
+  union Room {
+    Room() {}
+    std::array<Request<E>, kBurst> requests;
+  } room;
+  auto end = room.requests.begin();
+  const RingReader<Command> ring = app.commands;
+  const std::uint32_t most = std::min(waiting / kCells, kBurst) * kCells;
+  std::uint32_t taken = 0;
+  for (; taken != most; taken += kCells, ++end) {
+    ring.copy(ring.peek(taken), &end->command);
+    const Command& command = end->command;
     if (command.op != kSend || command.protocol != E::kProtocol) break;
-    guesses[sends] = prefetch_target(host, command, ring.peek(sends * kCells + 1));
-  }
-
-  for (std::uint32_t send = 0; send != sends; ++send) {
-    const Command command = ring.take();
-    app.tx.prefetch(Slot{command.value}, command.size);
-    if constexpr (facts(E::kProtocol).connected) {
-      send_on_connection(host, app, command);
+    if constexpr (kConnected) {
+      end->entry = &host.table.at_or_blank(command.target);
     } else {
-      send_from_port(host, app, command, std::bit_cast<CommandTail>(ring.take()), guesses[send]);
+      ring.copy(ring.peek(taken + 1), &end->tail);
+      // A run of messages to one node shares its look-up.
+      const bool same_node =
+          taken != 0 && end[-1].tail.node == end->tail.node && end[-1].tail.network == end->tail.network;
+      end->entry = same_node ? end[-1].entry : &host.table.likely_elected_for(likely_key(host, end->tail));
+      prefetch_to_read(&end->entry->key);
+    }
+    prefetch(end->entry->head());
+  }
+  app.commands.skip(taken);
+
+  for (const Request<E>& request : std::span(room.requests.begin(), end)) {
+    if constexpr (kConnected) {
+      send_on_connection(host, app, request.command, *request.entry);
+    } else {
+      send_from_port(host, app, request.command, request.tail, *request.entry);
     }
   }
-  app.commands.skip(sends * kCells);
-  return sends * kCells;
+  return taken;
 }
 
 [[gnu::noinline]] unsigned serve_commands(Transports& transports, AppWorker& app, std::uint32_t waiting) {

@@ -16,6 +16,7 @@ unsigned wind_down(Context& context, Transports& transports, AppWorker& app) {
     Session& session = app.sessions.front();
     if (may_linger && session.app_phase == AppPhase::closing) {
       session.grant = 0;  // Nobody would read what came now, so it must not be acknowledged.
+      session.routine = false;
       List<Session, OfApp>::remove(session);
       app.lingering.push_back(session);
     } else {

@@ -1,5 +1,6 @@
 // Lets each session that asked for it write its output, once, after packets, commands and timers.
 #include "dataplane/worker/general_path.hpp"
+#include "dataplane/worker/host/predicted.hpp"
 #include "dataplane/worker/stages/stages.hpp"
 
 namespace triplane {
@@ -7,11 +8,12 @@ namespace triplane {
 namespace {
 
 template <class E>
-bool flush_predicted(Host<E>& host, Session& session) {
+bool flush_predicted(Context& context, Session& session) {
   if constexpr (IsPredicted<E>) {
-    static_assert(Predicts<E, Host<E>>);
+    static_assert(Predicts<E, PredictedHost<E>>);
     auto& entry = static_cast<typename Host<E>::Entry&>(session);
-    return is_routine<E>(entry) && Prediction<E>::flush(host, entry.state());
+    PredictedHost<E> predicted(context);
+    return is_routine<E>(entry) && Prediction<E>::flush(predicted, entry.state());
   }
   return false;
 }
@@ -21,13 +23,14 @@ template <class E>
 [[gnu::noinline, gnu::flatten]] unsigned run_deferred(Transports& transports) {
   Host<E>& host = transports.of<E>();
   const std::span<Session* const> waiting = host.deferred.first_run(kDeferredBudget);
-  PacketIo& io = host.context.io;
+  Context& context = host.context;
+  PacketIo& io = context.io;
   io.set_budget(kDeferredBudget);
   auto next = waiting.begin();
   while (next != waiting.end()) {
     Session& session = **next++;
     session.deferred = false;
-    if (flush_predicted(host, session)) [[likely]]
+    if (flush_predicted<E>(context, session)) [[likely]]
       continue;
     serve_in_general(transports, session);
     if (io.is_over_budget()) break;

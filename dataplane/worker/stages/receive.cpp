@@ -7,19 +7,20 @@ namespace triplane {
 
 namespace {
 
-[[gnu::noinline]] void run_burst(Context& context, Transports& transports, std::span<rte_mbuf* const> frames,
-                                 const FrameBytes* bytes, Origin origin) {
+void run_burst(Context& context, Transports& transports, std::span<const FrameView> frames, Origin origin) {
+  for (AppWorker* app : context.apps) app->events.prefetch_for(frames.size());
   for (std::size_t next = 0; next != frames.size();) {
-    next += predict(context, transports, transports.recogniser, frames.subspan(next), bytes + next, origin);
-    if (next != frames.size()) receive_in_general(context, transports, frames[next++], origin);
+    next += predict(context, transports, transports.recogniser, frames.subspan(next), origin);
+    if (next != frames.size()) receive_in_general(context, transports, frames[next++].frame, origin);
   }
 }
 
 // For frames that do not come straight from the port.
-void run_burst(Context& context, Transports& transports, std::span<rte_mbuf* const> frames, Origin origin) {
-  BurstBytes bytes;
-  std::ranges::transform(frames, bytes.begin(), prefetch_bytes);
-  run_burst(context, transports, frames, bytes.data(), origin);
+[[gnu::noinline]] void run_burst(Context& context, Transports& transports, std::span<rte_mbuf* const> frames,
+                                 Origin origin) {
+  BurstViews views;
+  std::ranges::transform(frames, views.begin(), prefetch_bytes);
+  run_burst(context, transports, {views.data(), frames.size()}, origin);
 }
 
 unsigned take_handoff(Context& context, Transports& transports, ThreadRing<HandoffFrame>& frames) {
@@ -43,11 +44,11 @@ unsigned take_handoff(Context& context, Transports& transports, ThreadRing<Hando
 unsigned receive_frames(Context& context, Transports& transports) {
   PacketIo& io = context.io;
   Burst burst;
-  BurstBytes bytes;
+  BurstViews views;
   unsigned total = 0;
   for (const std::uint16_t queue : io.receive_queues()) {
-    const unsigned count = io.receive(queue, burst, bytes);
-    if (count != 0) run_burst(context, transports, {burst.data(), count}, bytes.data(), Origin::port);
+    const unsigned count = io.receive(queue, views);
+    if (count != 0) run_burst(context, transports, {views.data(), count}, Origin::port);
     total += count;
   }
   if (const unsigned count = io.receive_looped(burst)) {

@@ -13,7 +13,7 @@ void try_attention(H& host, State& state) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void queue_attention(H& host, State& state, Chunk& chunk) {
+void queue_attention(H& host, State& state, Chunk& chunk) {
   const bool first = state.attentions.empty();
   chunk.acknowledged = 0;
   state.attentions.push(chunk);
@@ -35,7 +35,7 @@ void take_attention_ack(H& host, State& state, const Packet& packet) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_attention(H& host, State& state, const Packet& packet) {
+void on_attention(H& host, State& state, const Packet& packet) {
   take_attention_ack(host, state, packet);
   if (packet.kind != Kind::attention) return;
 

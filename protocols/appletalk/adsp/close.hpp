@@ -12,7 +12,7 @@ inline constexpr int kCloseAdvicesOnLossyPath = 3;
 inline constexpr int kAbortAdvices = 2;
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void finish(H& host, State& state, Status status) {
+void finish(H& host, State& state, Status status) {
   complete_all(host, state, state.queue, status);
   complete_all(host, state, state.attentions, status);
   forget_early_data(host, state);
@@ -30,7 +30,7 @@ template <EngineHost H>
 
 // False if not even one could be sent.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] bool send_close_advice(H& host, State& state) {
+bool send_close_advice(H& host, State& state) {
   const int wanted = state.lossy ? kCloseAdvicesOnLossyPath : 1;
   int sent = 0;
   while (sent < wanted && send_control(host, state, descriptor_of(Kind::close_advice))) ++sent;
@@ -49,7 +49,7 @@ void send_abort(H& host, State& state) {
 
 // Ends at once, and tells the peer if it knows of this end.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void give_up(H& host, State& state, Status status) {
+void give_up(H& host, State& state, Status status) {
   // A calling end knows the peer only while it moves to the address that answered.
   if (state.phase == Phase::requested || (state.phase == Phase::calling && state.remote_id != 0)) {
     const Envelope& envelope = state.envelope;
@@ -79,7 +79,7 @@ void close(H& host, State& state) {
 
 // An advice that overtook data is kept until the data comes, or plainly will not.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_close_advice(H& host, State& state, const Packet& packet) {
+void on_close_advice(H& host, State& state, const Packet& packet) {
   if (packet.first_byte() - state.receive_sequence > kMaxWindow + kAbortAdvices) return host.drop(Drop::outside_window);
   if (state.close_advised && packet.first_byte() != state.close_sequence) state.abort_advised = true;
   state.close_advised = true;
@@ -93,7 +93,7 @@ template <EngineHost H>
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void finish_if_stream_has_ended(H& host, State& state) {
+void finish_if_stream_has_ended(H& host, State& state) {
   if (misses_data(state) && !state.abort_advised) return;
   if (state.abort_advised || state.attention_refused) return finish(host, state, Status::peer_aborted);
   finish(host, state, ready_to_close(state) ? Status::ok : Status::peer_closed);
@@ -108,7 +108,7 @@ template <EngineHost H>
 
 // A peer that still sends has missed our Close Advice, and with it the last acknowledgment.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void answer_after_close(H& host, const Packet& packet) {
+void answer_after_close(H& host, const Packet& packet) {
   const bool expects_answer = packet.wants_ack() || packet.kind == Kind::data || packet.kind == Kind::forward_reset;
   if (!expects_answer || packet.kind == Kind::close_advice) return;
   const ClosedEnd* end = closed_end_of(host, packet, packet.source_id());

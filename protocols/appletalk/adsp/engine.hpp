@@ -32,7 +32,7 @@ void send(H& host, State& state, Chunk& chunk) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_control(H& host, State& state, const Packet& packet) {
+void on_control(H& host, State& state, const Packet& packet) {
   if (packet.wants_ack()) follow_peer(state, packet);
   if (packet.kind == Kind::attention || packet.kind == Kind::attention_ack) return on_attention(host, state, packet);
   take_acknowledgment(host, state, packet);

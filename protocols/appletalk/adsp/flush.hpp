@@ -32,7 +32,7 @@ bool send_owed(H& host, State& state, Owed packet) {
 
 // A plain ack is left for last, since data may carry it.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] bool send_owed_control(H& host, State& state) {
+bool send_owed_control(H& host, State& state) {
   for (const Owed packet : {Owed::request, Owed::open_ack, Owed::forward_reset_ack, Owed::forward_reset,
                             Owed::attention, Owed::attention_ack, Owed::retransmit_advice, Owed::probe}) {
     if (!state.owed.has(packet)) continue;

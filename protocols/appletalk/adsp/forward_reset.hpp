@@ -13,7 +13,7 @@ void complete_all(H& host, State& state, ChunkQueue& queue, Status status) {
 
 // Later sends wait for the acknowledgment: if they overtook the reset, the peer would disregard it.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void forward_reset(H& host, State& state) {
+void forward_reset(H& host, State& state) {
   if (state.phase != Phase::open) return;
   complete_all(host, state, state.queue, Status::discarded);
   // A late copy of an earlier reset is acknowledged with the peer's RecvSeq, which may well be our SendSeq. Skipping a
@@ -29,7 +29,7 @@ template <EngineHost H>
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_forward_reset(H& host, State& state, const Packet& packet) {
+void on_forward_reset(H& host, State& state, const Packet& packet) {
   if (packet.first_byte().within(state.receive_sequence, state.receive_sequence + offered_window(state))) {
     if (!host.deliver_reset(state)) return host.drop(Drop::no_room);
     forget_early_data(host, state);
@@ -47,7 +47,7 @@ template <EngineHost H>
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_forward_reset_ack(H& host, State& state, const Packet& packet) {
+void on_forward_reset_ack(H& host, State& state, const Packet& packet) {
   if (!state.resetting || !packet.next_receive().within(state.send_sequence, state.send_limit)) {
     return host.drop(Drop::wrong_state);
   }

@@ -52,7 +52,7 @@ void become_open(H& host, State& state) {
 }
 
 template <EngineHost H>
-[[gnu::cold]] void open(H& host, State& state, const Opening& opening, const Options& options) {
+void open(H& host, State& state, const Opening& opening, const Options& options) {
   configure(host, state, options);
   state.envelope = Envelope(host.station(), opening.local_socket, opening.local_id, Endpoint::of(opening.remote), {});
   state.last_heard = host.now();
@@ -69,7 +69,7 @@ template <EngineHost H>
 
 // Once there is a next hop, failing to find a better one changes nothing: the timers decide when to give up.
 template <EngineHost H>
-[[gnu::cold]] void on_route(H& host, State& state, const std::optional<Route>& route) {
+void on_route(H& host, State& state, const std::optional<Route>& route) {
   const Station& us = host.station();
   // A connection is tied to its addresses, and the one that we left may be another node's now.
   if (us.address != state.envelope.local_node()) return finish(host, state, Status::network_down);
@@ -90,7 +90,7 @@ template <EngineHost H>
 }
 
 template <EngineHost H>
-[[gnu::cold]] void accept(H& host, State& state, const Options& options) {
+void accept(H& host, State& state, const Options& options) {
   configure(host, state, options);
   state.bytes_per_buffer = kMaxData;
   if (!state.acknowledged) return begin_dialog(host, state, Phase::answering);
@@ -107,7 +107,7 @@ void answer_for_app(H& host, State& state) {
 }
 
 template <EngineHost H>
-[[gnu::cold]] void refuse(H& host, State& state, Refusal how) {
+void refuse(H& host, State& state, Refusal how) {
   if (how == Refusal::deny || state.phase == Phase::answered) return give_up(host, state, Status::refused);
   state.phase = Phase::handed_over;
   host.closed(state, Status::ok);
@@ -123,7 +123,7 @@ void deny(H& host, const Packet& packet, Drop reason) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_stray(H& host, const Packet& packet) {
+void on_stray(H& host, const Packet& packet) {
   if (!is_open_dialog(packet.kind)) answer_after_close(host, packet);
   if (packet.kind != Kind::request) return deny(host, packet, Drop::no_session);
   if (packet.parameters().version != kVersion) return deny(host, packet, Drop::malformed);
@@ -264,7 +264,7 @@ void on_open_from_another_end(H& host, State& state, const Packet& packet) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_open_packet(H& host, State& state, const Packet& packet) {
+void on_open_packet(H& host, State& state, const Packet& packet) {
   if (state.phase == Phase::resolving) return host.drop(Drop::wrong_state);
   if (state.phase == Phase::calling) return on_open_while_calling(host, state, packet);
   if (packet.kind != Kind::denial) {
@@ -282,7 +282,7 @@ template <EngineHost H>
 
 // Until our request is acknowledged, the peer's packets are discarded, but for the news that it has gone.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_packet_before_open(H& host, State& state, const Packet& packet) {
+void on_packet_before_open(H& host, State& state, const Packet& packet) {
   if (state.phase == Phase::answered && packet.kind != Kind::close_advice) {
     note_heard(host, state);
     state.acknowledged = true;

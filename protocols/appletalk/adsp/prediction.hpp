@@ -33,7 +33,7 @@ struct Predicted {
            state.liveness_probes == 0 && state.silent_tries == 0;
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool receive(H& host, State& state, const std::uint8_t* ddp, const std::uint8_t* end) {
     const std::size_t size = (load16(ddp) & 0x3ffU) - appletalk::kDdpHeader - kHeader;
     const Packet packet{.header = ddp + appletalk::kDdpHeader, .size = static_cast<std::uint16_t>(size)};
@@ -49,19 +49,20 @@ struct Predicted {
     const Segment segment = segment_of(packet);
     if (segment.first != state.receive_sequence || size == 0 || segment.data_end() > state.receive_limit) return false;
     const Sequence next = segment.end();
-    if (!host.deliver_at_once(state, segment.data, Marks{.end_of_message = segment.end_of_message})) return false;
+    if (!host.deliver_at_once(state, segment.data, [&] { return Marks{.end_of_message = segment.end_of_message}; }))
+      return false;
     state.receive_sequence = next;
     owe(host, state, Owed::ack);
     return true;
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool acknowledge(H& host, State& state) {
     return state.cursor == nullptr &&
            (!state.owed.has(Owed::ack) || send_control(host, state, descriptor_of(Kind::ack)));
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool flush(H& host, State& state) {
     if (state.cursor == nullptr) return acknowledge(host, state);
     for (std::int32_t usable = sendable(state); state.cursor != nullptr;) {

@@ -34,7 +34,7 @@ bool deliver(H& host, State& state, const Segment& segment) {
 
 // Delivers the early data that the stream has now reached.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void deliver_early(H& host, State& state) {
+void deliver_early(H& host, State& state) {
   while (state.early != nullptr && Sequence(state.early->sequence) <= state.receive_sequence) {
     const Segment held = segment_of(*state.early);
     if (held.end() <= state.receive_sequence) {
@@ -51,7 +51,7 @@ template <EngineHost H>
 // The peer has sent `beyond`, so what lies before it is missing. It is told once a round trip: again when that long has
 // passed, or when the numbers show that it went back and the gap is still there.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void report_gap(H& host, State& state, Sequence beyond) {
+void report_gap(H& host, State& state, Sequence beyond) {
   if (host.room(state) == 0) {
     state.starved = true;
     return;
@@ -75,7 +75,7 @@ template <EngineHost H>
 inline void follow_peer(State& state, const Packet& packet) { state.envelope.set_next_hop(packet.via); }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_unexpected_data(H& host, State& state, const Packet& packet) {
+void on_unexpected_data(H& host, State& state, const Packet& packet) {
   const Segment segment = segment_of(packet);
   if (segment.first < state.receive_sequence) follow_peer(state, packet);
   if (segment.first < state.receive_sequence && segment.end() <= state.receive_sequence) {
@@ -112,7 +112,7 @@ void on_data(H& host, State& state, const Packet& packet) {
 
 // A probe carries the peer's SendSeq, which shows a loss at the very end of a flight.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_probe(H& host, State& state, const Packet& packet) {
+void on_probe(H& host, State& state, const Packet& packet) {
   if (packet.first_byte() > state.receive_sequence && packet.first_byte() <= state.receive_limit) {
     state.advised = false;
     report_gap(host, state, packet.first_byte());

@@ -83,7 +83,7 @@ inline Gathered gather(State& state, std::uint8_t* data, std::int32_t usable) {
 }
 
 // Sends the packet whose data is in the frame and behind the cursor. Returns what `sendable` says of the next.
-template <EngineHost H>
+template <PacketHost H>
 std::int32_t send_gathered(H& host, State& state, std::uint8_t* frame, Gathered packet) {
   const Sequence first = state.transmit_next;
   state.transmit_next += packet.size + (packet.end_of_message ? 1 : 0);
@@ -124,7 +124,7 @@ bool send_data(H& host, State& state) {
   return std::min((state.flight * numbers + in_flight(state) / 2) / in_flight(state), state.flight - 1);
 }
 
-template <EngineHost H>
+template <PacketHost H>
 void complete_acknowledged(H& host, State& state, std::int32_t count) {
   while (Chunk* chunk = state.queue.front()) {
     const std::int32_t left = numbers_from(*chunk, chunk->acknowledged);
@@ -138,7 +138,7 @@ void complete_acknowledged(H& host, State& state, std::int32_t count) {
   }
 }
 
-template <EngineHost H>
+template <PacketHost H>
 void advance(H& host, State& state, Sequence next) {
   const std::int32_t count = next - state.first_unacknowledged;
   const Progress progress{count, packets_in(state, count), state.flight, count > in_flight(state)};
@@ -151,7 +151,7 @@ void advance(H& host, State& state, Sequence next) {
 }
 
 // Takes the acknowledgment and the window that any packet but an attention carries. True if either was news.
-template <EngineHost H>
+template <PacketHost H>
 bool take_acknowledgment(H& host, State& state, const Packet& packet) {
   const Sequence next = packet.next_receive();
   const bool advanced = next != state.first_unacknowledged;
@@ -183,7 +183,7 @@ void rewind(H& host, State& state) {
 
 // Retransmit Advice, or an ack that moves nothing, which answers a packet beyond a gap.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_gap_reported(H& host, State& state, const Packet& packet) {
+void on_gap_reported(H& host, State& state, const Packet& packet) {
   if (packet.next_receive() != state.first_unacknowledged) return;
   // A peer that had no buffer advises when it has one again, which may be long after the timer has backed off.
   const bool overdue = packet.kind == Kind::retransmit_advice && state.sender.back_off() != 0 &&

@@ -141,7 +141,7 @@ static_assert(offsetof(State, attentions) <= 152 && sizeof(State) <= kMaxStateSi
 // Whether the retransmit timer runs.
 [[nodiscard]] inline bool awaits_peer(const State& state) { return !state.queue.empty() || state.resetting; }
 
-template <EngineHost H>
+template <PacketHost H>
 void restart_timer(H& host, State& state) {
   state.timer_started = Stamp(host.now());
   host.wake_by(state, host.now() + state.sender.timeout());
@@ -156,7 +156,7 @@ void note_heard(H& host, State& state) {
   state.silent_tries = 0;
 }
 
-template <EngineHost H>
+template <PacketHost H>
 void owe(H& host, State& state, Owed packet) {
   state.owed.add(packet);
   host.defer(state);

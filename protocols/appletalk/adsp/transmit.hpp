@@ -6,7 +6,7 @@
 namespace triplane::adsp {
 
 // The window that the app's free buffers are worth just now.
-template <EngineHost H>
+template <PacketHost H>
 [[nodiscard]] std::int32_t possible_window(H& host, State& state) {
   return static_cast<std::int32_t>(
       std::min<std::uint64_t>(std::uint64_t{host.room(state)} * state.bytes_per_buffer, kMaxWindow));
@@ -17,7 +17,7 @@ template <EngineHost H>
 }
 
 // Widens the window as far as the buffers allow. What was once offered is never taken back.
-template <EngineHost H>
+template <PacketHost H>
 std::uint16_t offer_window(H& host, State& state) {
   const std::int32_t window = std::max(offered_window(state), possible_window(host, state));
   state.receive_limit = state.receive_sequence + window;
@@ -25,7 +25,7 @@ std::uint16_t offer_window(H& host, State& state) {
 }
 
 // Sends a frame whose data has been written, up to `end`.
-template <EngineHost H>
+template <PacketHost H>
 void transmit(H& host, State& state, std::uint8_t* frame, const std::uint8_t* end, const Header& header) {
   state.envelope.write(frame, header);
   state.last_sent = Stamp(host.now());
@@ -33,14 +33,14 @@ void transmit(H& host, State& state, std::uint8_t* frame, const std::uint8_t* en
 }
 
 // The header of any packet but an attention. It acknowledges the stream.
-template <EngineHost H>
+template <PacketHost H>
 [[nodiscard]] Header stream_header(H& host, State& state, Sequence first_byte, std::uint8_t descriptor) {
   state.owed.remove(Owed::ack);
   return {first_byte, state.receive_sequence, offer_window(host, state), descriptor};
 }
 
 // Each of these is false when there is no frame to be had.
-template <EngineHost H>
+template <PacketHost H>
 bool send_control(H& host, State& state, std::uint8_t descriptor) {
   std::uint8_t* frame = host.frame();
   if (frame == nullptr) return false;
@@ -78,8 +78,7 @@ bool send_attention(H& host, State& state, Kind kind) {
 
 // A denial belongs to no connection end, so its ConnID is 0. If it cannot go now, the caller will ask again.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void send_denial(H& host, std::uint8_t socket, Endpoint to, Mac next_hop,
-                                              std::uint16_t callers_id) {
+void send_denial(H& host, std::uint8_t socket, Endpoint to, Mac next_hop, std::uint16_t callers_id) {
   std::uint8_t* frame = host.frame();
   if (frame == nullptr) return host.drop(Drop::no_mbuf);
   Envelope(host.station(), socket, 0, to, next_hop).write(frame, {.descriptor = descriptor_of(Kind::denial)});

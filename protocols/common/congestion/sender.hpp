@@ -85,8 +85,10 @@ class Sender {
     if (ends_timing(progress.numbers)) {
       round_trip_.sample(time_taken(now));
       untimed_ = false;
+      timed_ = 0;
+    } else if (timed_ != 0) {
+      timed_ = static_cast<std::uint16_t>(timed_ - progress.numbers);
     }
-    timed_ = static_cast<std::uint16_t>(std::max(timed_ - progress.numbers, 0));
     window_.on_ack(progress.packets, progress.flight);
     back_off_ = 0;
     gap_shown_ = false;

@@ -1,8 +1,6 @@
 // Sixteen bytes of a header of which some bits are known, compared with a frame's all at once.
 #pragma once
 
-#include <array>
-
 #include "protocols/common/bytes.hpp"
 
 namespace triplane {
@@ -21,22 +19,20 @@ class Pattern {
   // The big-endian field of `size` bytes at this offset must have `value` in the bits of `mask`.
   Pattern& with(std::size_t offset, std::size_t size, std::uint64_t value, std::uint64_t mask = ~0ULL) {
     for (std::size_t at = offset + size; at-- != offset; value >>= 8, mask >>= 8) {
-      value_.at(at) = static_cast<std::uint8_t>(value & mask);
-      mask_.at(at) = static_cast<std::uint8_t>(mask);
+      value_[at / 8] |= (value & mask & 0xff) << at % 8 * 8;
+      mask_[at / 8] |= (mask & 0xff) << at % 8 * 8;
     }
     return *this;
   }
 
   // The known bits in which the bytes differ.
-  [[nodiscard]] Block difference(const std::uint8_t* at) const {
-    return (load_raw<Block>(at) & std::bit_cast<Block>(mask_)) ^ std::bit_cast<Block>(value_);
-  }
+  [[nodiscard]] Block difference(const std::uint8_t* at) const { return (load_raw<Block>(at) & mask_) ^ value_; }
 
   [[nodiscard]] static bool is_zero(Block block) { return (block[0] | block[1]) == 0; }
 
  private:
-  alignas(kSize) std::array<std::uint8_t, kSize> value_{};
-  alignas(kSize) std::array<std::uint8_t, kSize> mask_{};
+  Block value_{};
+  Block mask_{};
 };
 
 }  // namespace triplane

@@ -38,7 +38,9 @@ concept Predicts = IsPredicted<E> && requires(H& host, typename E::State& state,
   // `flush`, as far as acks and sends that fit one packet go. False if there is more to it.
   { P::flush(host, state) } -> std::same_as<bool>;
   // The host's part: `deliver` and `deliver_to_port`, but false too whenever they would have to do anything rare.
-  { host.deliver_at_once(state, Bytes{}, Marks{}) } -> std::same_as<bool>;
+  {
+    host.deliver_at_once(state, Bytes{}, [] { return Marks{}; })
+  } -> std::same_as<bool>;
   { host.deliver_at_once(Datagram{}) } -> std::same_as<bool>;
 };
 

@@ -22,7 +22,7 @@ inline void rewind(State& state) {
   }
 }
 
-template <EngineHost H>
+template <PacketHost H>
 void complete_packets(H& host, State& state, std::int32_t packets) {
   for (; packets > 0; --packets) {
     Chunk& chunk = *state.queue.front();

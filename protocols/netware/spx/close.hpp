@@ -6,7 +6,7 @@
 namespace triplane::spx {
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void finish(H& host, State& state, Status status) {
+void finish(H& host, State& state, Status status) {
   while (!state.queue.empty()) host.complete(state, state.queue.pop(), status);
   while (state.held != nullptr) host.let_go(*std::exchange(state.held, state.held->next));
   host.closed(state, status);
@@ -23,7 +23,7 @@ void emit_last_word(H& host, const Header& header, const Fields& fields) {
 
 // The disconnect waits for all data to be acknowledged, but not for the peer's window.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void disconnect_if_drained(H& host, State& state) {
+void disconnect_if_drained(H& host, State& state) {
   if (!state.queue.empty()) return;
   state.phase = Phase::disconnecting;
   state.control_owed = true;
@@ -63,7 +63,7 @@ void refuse(H& host, State& state, Refusal /*how*/) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_disconnect(H& host, State& state, const Packet& packet) {
+void on_disconnect(H& host, State& state, const Packet& packet) {
   // A system packet's sequence number means nothing, but data that waits behind a gap shows a cut as well.
   const bool cut_short = state.holding || (!packet.has(kSystem) && packet.sequence() > state.next_expected);
   const Sequence acknowledge = cut_short ? state.next_expected : packet.sequence() + 1;
@@ -74,7 +74,7 @@ template <EngineHost H>
 
 // Stacks differ in every field of a disconnect ack but its datastream type.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_disconnect_ack(H& host, State& state) {
+void on_disconnect_ack(H& host, State& state) {
   if (state.phase != Phase::disconnecting) return host.drop(Drop::wrong_state);
   finish(host, state, Status::ok);
 }

@@ -141,7 +141,7 @@ void accept(H& host, State& state, const Options& options) {
 
 // A peer that repeats itself through another router has found that the first is dead, and so our answers were lost.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void follow_peer(H& host, State& state, const Packet& packet) {
+void follow_peer(H& host, State& state, const Packet& packet) {
   if (state.header.is_routed() && packet.ipx.last_hop != state.header.next_hop()) {
     change_route(state, packet.ipx.way_back(), host.station());
   }
@@ -168,7 +168,7 @@ void on_repeated_request(H& host, State& state, const Packet& packet) {
 
 // The peer has used our ID. False if the packet cannot end a silence, since it knows less than the peer has shown.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] bool confirm(H& host, State& state, const Packet& packet) {
+bool confirm(H& host, State& state, const Packet& packet) {
   if (!packet.acknowledge().within(state.first_unacknowledged, state.next_new)) return false;
   if (state.silent) {
     host.claim_key(state);

@@ -26,7 +26,7 @@ struct Predicted {
            !state.resize_owed && state.next_to_send == state.next_new;
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool receive(H& host, State& state, const std::uint8_t* bytes, const std::uint8_t* end) {
     const Packet packet{{.bytes = bytes, .length = load16(bytes + field::kLength)}};
     if (packet.ipx.length - kHeader > kMaxLinkPayload - kHeader || bytes + packet.ipx.length > end) return false;
@@ -41,7 +41,8 @@ struct Predicted {
       return false;
     }
 
-    if (packet.sequence() != state.next_expected || !host.deliver_at_once(state, packet.payload(), packet.marks()))
+    if (packet.sequence() != state.next_expected ||
+        !host.deliver_at_once(state, packet.payload(), [&] { return packet.marks(); }))
       return false;
     ++state.next_expected;
     state.last_heard = host.now();
@@ -50,12 +51,12 @@ struct Predicted {
     return true;
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool acknowledge(H& host, State& state) {
     return state.cursor == nullptr && send_ack(host, state);
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool flush(H& host, State& state) {
     if (!send_ack(host, state)) return false;
     while (const Chunk* chunk = state.cursor) {
@@ -70,7 +71,7 @@ struct Predicted {
     return true;
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool send_ack(H& host, State& state) {
     raise_allocation(host, state);
     if (state.acks_owed != 0 && !emit_system(host, state)) return false;
@@ -78,7 +79,7 @@ struct Predicted {
     return true;
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static void take_progress(H& host, State& state, const Packet& packet) {
     const int packets = packet.acknowledge() - state.first_unacknowledged;
     const bool retimed = state.sender.ends_timing(packets) && state.measured;

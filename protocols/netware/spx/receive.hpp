@@ -34,7 +34,7 @@ void hold_early_packet(H& host, State& state, const Packet& packet) {
 
 // A packet that the app cannot take is let go as well: it was never acknowledged, so it comes again.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void deliver_held(H& host, State& state) {
+void deliver_held(H& host, State& state) {
   while (state.held != nullptr && state.held->sequence == state.next_expected.value()) {
     Held& held = *std::exchange(state.held, state.held->next);
     if (host.deliver(state, held.bytes(), held.marks)) {
@@ -48,7 +48,7 @@ template <EngineHost H>
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_unexpected_data(H& host, State& state, const Packet& packet) {
+void on_unexpected_data(H& host, State& state, const Packet& packet) {
   if (packet.sequence() < state.next_expected) {
     follow_peer(host, state, packet);
     return count_duplicate(host, state);
@@ -89,7 +89,7 @@ void on_packet_before_accept(H& host, State& state, const Packet& packet) {
 // Deals with whatever is not plain traffic on an established connection. True if the packet is then to be taken as
 // such.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] bool on_management(H& host, State& state, const Packet& packet) {
+bool on_management(H& host, State& state, const Packet& packet) {
   if (packet.is_request()) {
     on_repeated_request(host, state, packet);
   } else if (packet.datastream() == kDisconnectAck) {
@@ -130,7 +130,7 @@ void on_packet(H& host, State& state, const Packet& packet) {
 }
 
 template <EngineHost H>
-[[gnu::noinline]] void on_stray(H& host, const Packet& packet) {
+void on_stray(H& host, const Packet& packet) {
   if (packet.is_request()) return void(on_request(host, packet));
   host.drop(Drop::no_session);
   if (packet.datastream() == kDisconnect) on_stray_disconnect(host, packet);

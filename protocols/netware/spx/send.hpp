@@ -11,7 +11,7 @@ void owe_ack(H& host, State& state) {
   host.defer(state);
 }
 
-template <EngineHost H>
+template <PacketHost H>
 void retry_after(H& host, State& state, Duration delay) {
   state.retry_at = host.now() + delay;
   host.wake_by(state, state.retry_at);
@@ -24,14 +24,14 @@ void count_retransmission(H& host, State& state) {
 }
 
 // A window that was granted is never taken back.
-template <EngineHost H>
+template <PacketHost H>
 void raise_allocation(H& host, State& state) {
   const Sequence possible = state.next_expected + host.room(state) - 1;
   if (possible > state.allocation) state.allocation = possible;
 }
 
 // Each `emit` is false when the host has no frame to give.
-template <EngineHost H>
+template <PacketHost H>
 bool emit(H& host, State& state, std::uint8_t control, std::uint8_t datastream, Sequence sequence, Bytes payload = {}) {
   std::uint8_t* frame = host.frame();
   if (frame == nullptr) [[unlikely]] {
@@ -44,7 +44,7 @@ bool emit(H& host, State& state, std::uint8_t control, std::uint8_t datastream, 
 }
 
 // A system packet bears the oldest number that is not acknowledged, since some stacks drop one that runs ahead.
-template <EngineHost H>
+template <PacketHost H>
 bool emit_system(H& host, State& state, std::uint8_t control = 0) {
   return emit(host, state, kSystem | control, 0, state.first_unacknowledged);
 }
@@ -65,7 +65,7 @@ bool emit_request(H& host, State& state) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] bool emit_control(H& host, State& state) {
+bool emit_control(H& host, State& state) {
   if (state.control_owed) {
     const bool sent = state.phase == Phase::calling ? emit_request(host, state)
                                                     : emit(host, state, kAckRequest, kDisconnect, state.next_new);

@@ -119,7 +119,7 @@ void answer_for_app(H& host, State& state) {
 }
 
 template <EngineHost H>
-[[gnu::noinline]] void on_timer(H& host, State& state) {
+void on_timer(H& host, State& state) {
   const Instant now = host.now();
   if (state.phase == Phase::requested && now >= state.retry_at) answer_for_app(host, state);
   if (now >= abort_deadline(state)) return finish(host, state, Status::timed_out);

@@ -26,7 +26,7 @@ void wind_up(H& host, State& state, Status status) {
 
 // The record stays for as long as the peer may repeat its opener, which would otherwise be delivered again.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void finish(H& host, State& state, Status status) {
+void finish(H& host, State& state, Status status) {
   wind_up(host, state, status);
   const Instant expiry = vines::record_expiry(state);
   expiry <= host.now() ? host.destroy(state) : host.wake_by(state, expiry);

@@ -13,14 +13,15 @@ struct Predicted : vines::Predicted<vines::IpProtocol::ipc> {
     return is_routine_connection(state) && !state.refusing && state.reading == Reading::between_messages;
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool receive(H& host, State& state, const std::uint8_t* bytes, const std::uint8_t* end) {
     const Packet packet{segment_at(bytes)};
-    if (!is_expected(state, packet, end)) return false;
+    const bool is_data = is_next_data(state, packet);
+    if (!is_for(state, packet, end) || !(is_data || is_timely_ack(state, packet))) return false;
+    if (!take_progress(host, state, packet.acknowledgment())) return false;
     state.heard_at = host.now();
-    vines::release_through(host, state, packet.acknowledgment());
     if (state.cursor != nullptr) host.defer(state);
-    if (packet.type() == PacketType::acknowledgment) return true;
+    if (!is_data) return true;
 
     const std::uint8_t control = packet.header[vines::offset::kControl];
     if ((control & (kWhole | vines::kAbortMessage)) != kWhole) return false;
@@ -34,22 +35,24 @@ struct Predicted : vines::Predicted<vines::IpProtocol::ipc> {
     return true;
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool acknowledge(H& host, State& state) {
-    return state.cursor == nullptr &&
-           (!state.ack_due || vines::emit_control(host, state, PacketType::acknowledgment, 0));
+    return state.cursor == nullptr && (!state.ack_due || emit_ack(host, state, 0));
   }
 
-  template <EngineHost H>
+  template <PacketHost H>
   static bool flush(H& host, State& state) {
+    const int most = std::min(state.sender.window(), vines::assumed::kMaxInFlight);
     while (state.cursor != nullptr) {
-      if (!is_whole(state) || state.cursor->cancelled || !has_data_for(state, state.next_to_send)) return false;
+      const Chunk& chunk = *state.cursor;
+      const int place = state.in_flight() + 1;
+      if (!is_whole(state) || chunk.cancelled || chunk.checksum || place > most) return false;
       std::uint8_t* frame = host.frame();
       if (frame == nullptr) return false;
-      const Chunk& chunk = *state.cursor;
       vines::move_cursor_to(state, chunk.next);
-      emit_data(host, state, frame,
-                {.control = kWhole, .acknowledgment = state.last_received, .payload = chunk.bytes()}, chunk);
+      address_from(state, chunk);
+      emit_next(host, state, frame, {.control = kWhole, .last_word = chunk.size, .payload = chunk.bytes()},
+                state.cursor == nullptr || place == most || state.cursor->cancelled);
     }
     return acknowledge(host, state);
   }

@@ -15,8 +15,7 @@ template <EngineHost H>
 
 // Owes the peer an error for this packet, and drops the rest of its message.
 template <EngineHost H>
-[[nodiscard, gnu::cold, gnu::noinline]] bool refuse_message(H& host, State& state, const Packet& packet,
-                                                            vines::ErrorCode code) {
+[[nodiscard]] bool refuse_message(H& host, State& state, const Packet& packet, vines::ErrorCode code) {
   if (!may_hold_for(host, state)) return false;
   const ErrorPacket error{.refused = packet.sequence(),
                           .code = code,

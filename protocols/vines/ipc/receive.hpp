@@ -19,7 +19,7 @@ void take_acknowledgment(H& host, State& state, Sequence acknowledgment) {
 // A peer that opens another connection may have restarted, and forgotten the one that our ports send through. Only a
 // first packet shows that: any other may be a stale copy.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void take_over(H& host, State& state, const Packet& opener) {
+void take_over(H& host, State& state, const Packet& opener) {
   state.phase = SessionPhase::open;
   state.recovery.opener_digest = vines::digest_of(opener);
   State* incumbent = host.incumbent(state, opener.source.node());
@@ -39,7 +39,7 @@ void on_data(H& host, State& state, const Packet& packet) {
 
 // The packets before the refused one arrived well. Its message fails once the rest of it is acknowledged too.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_error(H& host, State& state, const Packet& packet) {
+void on_error(H& host, State& state, const Packet& packet) {
   if (!vines::is_next(host, state, packet)) return;
   const Sequence refused = packet.acknowledgment();
   if (refused > state.acknowledged) {
@@ -52,7 +52,7 @@ template <EngineHost H>
 
 // The packets that the peer claims stay in the queue, but need not go again.
 template <EngineHost H>
-[[gnu::cold]] void doubt_acknowledgment(H& host, State& state, const Packet& packet) {
+void doubt_acknowledgment(H& host, State& state, const Packet& packet) {
   state.claimed = static_cast<std::uint8_t>(std::max<int>(state.claimed, packet.acknowledgment() - state.acknowledged));
   vines::probe(host, state, packet.sequence());
   if (state.resending()) host.defer(state);
@@ -68,7 +68,7 @@ void on_acknowledgment(H& host, State& state, const Packet& packet) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_probe(H& host, State& state, const Packet& packet) {
+void on_probe(H& host, State& state, const Packet& packet) {
   if (packet.sequence() == state.last_received) {
     take_acknowledgment(host, state, packet.acknowledgment());
   } else {

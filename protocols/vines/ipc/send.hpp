@@ -18,7 +18,7 @@ void send(H& host, State& state, Chunk& chunk) {
 
 // The app has gone. A message that has not begun is left out, and one that has is ended with the abort bit.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void withdraw_cancelled(H& host, State& state) {
+void withdraw_cancelled(H& host, State& state) {
   while (state.cursor != nullptr && state.cursor->cancelled) {
     Chunk& chunk = *state.cursor;
     vines::Plan plan = vines::plan_of(chunk);
@@ -52,7 +52,7 @@ template <EngineHost H>
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void send_error(H& host, State& state, std::uint8_t* frame) {
+void send_error(H& host, State& state, std::uint8_t* frame) {
   const std::optional<ErrorPacket> repeat = state.refusals.find(state.next_to_send);
   const ErrorPacket error = repeat ? *repeat : state.refusals.number_next(state.next_to_send);
   state.header.set_ports(error.local_port, error.remote_port);
@@ -63,6 +63,13 @@ template <EngineHost H>
                          .last_word = static_cast<std::uint16_t>(error.code)});
 }
 
+inline void address_from(State& state, const Chunk& chunk) {
+  // The ports share the connection, so it is as patient as the most patient of those with a packet in flight.
+  const std::uint8_t patience = vines::retry_limit_of(chunk.retries);
+  state.retry_limit = state.in_flight() == 0 ? patience : std::max(state.retry_limit, patience);
+  state.header.set_ports(chunk.from_socket, chunk.to_socket);
+}
+
 // The last packet before a pause asks for its acknowledgment at once, so that no send waits for the peer's timer.
 template <EngineHost H>
 void emit_data(H& host, State& state, std::uint8_t* frame, vines::Outgoing packet, const Chunk& chunk) {
@@ -70,10 +77,7 @@ void emit_data(H& host, State& state, std::uint8_t* frame, vines::Outgoing packe
   if (pause || state.sender.asks_for_ack(state.sent_ahead() + 1)) packet.control |= vines::kAckAtOnce;
   packet.last_word = chunk.message_length ? chunk.size : static_cast<std::uint16_t>(packet.payload.size());
   packet.checksum = chunk.checksum;
-  // The ports share the connection, so it is as patient as the most patient of those with a packet in flight.
-  const std::uint8_t patience = vines::retry_limit_of(chunk.retries);
-  state.retry_limit = state.in_flight() == 0 ? patience : std::max(state.retry_limit, patience);
-  state.header.set_ports(chunk.from_socket, chunk.to_socket);
+  address_from(state, chunk);
   vines::emit_sequenced(host, state, frame, packet);
 }
 

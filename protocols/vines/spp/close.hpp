@@ -15,7 +15,7 @@ namespace triplane::spp {
 
 // The record stays for as long as the peer may repeat its opener, whose data would otherwise be delivered again.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void report_end(H& host, State& state, Status status) {
+void report_end(H& host, State& state, Status status) {
   vines::fail_sends(host, state, status);
   if (state.opener != nullptr) host.let_go(*std::exchange(state.opener, nullptr));
   state.phase = SessionPhase::closed;
@@ -49,7 +49,7 @@ void on_packet_after_close(H& host, State& state, const Packet& packet) {
 }
 
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void break_off(H& host, State& state, Status status) {
+void break_off(H& host, State& state, Status status) {
   vines::emit_abortive_disconnect(host, state, state.offered_window.value());
   finish(host, state, status);
 }
@@ -62,7 +62,7 @@ void close(H& host, State& state) {
 
 // Disconnects once all is acknowledged, both ways. Without a frame for that it tries again.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void finish_closing(H& host, State& state) {
+void finish_closing(H& host, State& state) {
   if (state.phase != SessionPhase::open || !state.queue.empty()) return;
   const std::uint16_t window = state.offered_window.value();
   if (state.last_reported != state.last_received) state.ack_due = true;
@@ -92,7 +92,7 @@ void abort(H& host, State& state, Abort /*why*/) {
 
 // Its acknowledgment number completes nothing: a node that has forgotten the connection cannot know what it took.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_disconnect(H& host, State& state, const Packet& packet) {
+void on_disconnect(H& host, State& state, const Packet& packet) {
   if (packet.destination_id() == 0 && state.phase != SessionPhase::requested) return host.drop(Drop::wrong_state);
   if (state.phase == SessionPhase::opening) return finish(host, state, Status::refused);
   state.heard_at = host.now();

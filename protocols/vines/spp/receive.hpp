@@ -40,7 +40,7 @@ void on_data(H& host, State& state, const Packet& packet) {
 // With no error packets to miss, SPP can believe the acknowledgment number of a probe that is out of order. It must, or
 // two ends in single buffer mode could each repeat for ever a packet that the other has.
 template <EngineHost H>
-[[gnu::cold, gnu::noinline]] void on_probe(H& host, State& state, const Packet& packet) {
+void on_probe(H& host, State& state, const Packet& packet) {
   take_acknowledgment(host, state, packet);
   const bool window_query = packet.has(vines::kAckAtOnce);
   if (window_query) vines::acknowledge_now(host, state);

@@ -8,7 +8,7 @@ namespace triplane::spp {
 
 // ccb_nswnd. The receive queue is what the app has not given back. The window never shrinks, and never promises more
 // than the app can take.
-template <EngineHost H>
+template <PacketHost H>
 [[nodiscard]] Sequence next_window(H& host, State& state) {
   const std::int64_t queued = host.lent(state);
   const std::int64_t by_formula = state.full_window - (queued <= kShortQueue ? 0 : queued);
@@ -33,9 +33,12 @@ inline void take_window(State& state, const Packet& packet) {
   if (window > state.peer_window && window > state.acknowledged) state.peer_window = window;
 }
 
+[[nodiscard]] inline int flight_limit(const State& state) {
+  return state.single_buffer ? 1 : std::min(state.sender.window(), vines::assumed::kMaxInFlight);
+}
+
 [[nodiscard]] inline bool may_send(const State& state, Sequence sequence) {
-  const int limit = state.single_buffer ? 1 : std::min(state.sender.window(), vines::assumed::kMaxInFlight);
-  return sequence <= state.peer_window && sequence - state.acknowledged <= limit;
+  return sequence <= state.peer_window && sequence - state.acknowledged <= flight_limit(state);
 }
 
 // The update that reopens a window can be lost, and nothing acknowledges it. So a stalled sender asks, ever more

@@ -46,7 +46,9 @@ struct PacketIoTest : WithEal, testing::Test {
 
   Frames receive(std::initializer_list<rte_mbuf*> frames) {
     for (rte_mbuf* frame : frames) rte_ring_enqueue(link.toward(0), frame);
-    return take({burst.data(), io.receive(0, burst, views)});
+    const unsigned count = io.receive(0, views);
+    std::ranges::transform(std::span(views).first(count), burst.begin(), &FrameView::frame);
+    return take({burst.data(), count});
   }
 
   Frames sent() {
@@ -68,7 +70,7 @@ struct PacketIoTest : WithEal, testing::Test {
   Counters counters;
   PacketIo io{port, handoff, 0, pool.get(), counters};
   Burst burst{};
-  BurstBytes views{};
+  BurstViews views{};
 };
 
 TEST_F(PacketIoTest, AChainOfBuffersBecomesOneAndKeepsItsPlace) {
@@ -92,8 +94,8 @@ TEST_F(PacketIoTest, ABufferThatAnotherHoldsIsNeverWrittenTo) {
   rte_mbuf* shared = buffer(counting(60));
   rte_mbuf_refcnt_update(shared, 1);
   rte_ring_enqueue(link.toward(0), shared);
-  ASSERT_EQ(io.receive(0, burst, views), 1U);
-  io.recycle(burst[0]);
+  ASSERT_EQ(io.receive(0, views), 1U);
+  io.recycle(views[0].frame);
   transmit(Frame(60, 0xee));
   EXPECT_EQ(sent(), Frames{Frame(60, 0xee)});
   EXPECT_EQ(take({&shared, 1}), Frames{counting(60)});
@@ -106,8 +108,8 @@ TEST_F(PacketIoTest, AnOversizeFrameIsCountedAndTheRestGoOn) {
 
 TEST_F(PacketIoTest, AReusedBufferIsPaddedWithZeros) {
   rte_ring_enqueue(link.toward(0), buffer(Frame(100, 0xff)));
-  ASSERT_EQ(io.receive(0, burst, views), 1U);
-  io.recycle(burst[0]);
+  ASSERT_EQ(io.receive(0, views), 1U);
+  io.recycle(views[0].frame);
   Frame frame = counting(kEthernetHeader + 18);  // A bare VINES header, the shortest of all.
   transmit(frame);
   frame.resize(kMinFrame);

@@ -30,6 +30,15 @@ TEST(Goodput, FillsLocalTalkBehindAShortQueueOrALongOne) {
   }
 }
 
+TEST(Goodput, RepairsKeepAFastLinkBusyBehindAShortQueue) {
+  for (const Habits& habits : kForeignStacks) {
+    if (habits.protocol != Protocol::adsp) continue;
+    const LinkModel link{1'000'000'000, 20us, 4, 1};
+    const Goodput cell = measure_goodput(habits, link, 20'000);
+    EXPECT_TRUE(cell.meets_target(link)) << habits.name << ": " << cell.of_allowed << ", " << cell.needed;
+  }
+}
+
 TEST(Goodput, OnePauseCostsNextToNothing) {
   for (const Habits& habits : kForeignStacks) {
     const Goodput cell = measure_goodput(habits, {}, 400, 50ms);

@@ -36,9 +36,14 @@ class Error : public std::runtime_error {
   int code_;
 };
 
+namespace detail {
+[[noreturn, gnu::cold, gnu::noinline]] inline void fail(int error) { throw Error{error}; }
+}  // namespace detail
+
 // Passes on the result of a C call, unless it is an error.
 inline int check(int result) {
-  if (result < 0) throw Error{result};
+  if (result < 0) [[unlikely]]
+    detail::fail(result);
   return result;
 }
 
