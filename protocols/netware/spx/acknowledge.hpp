@@ -60,15 +60,18 @@ void on_progress(H& host, State& state, const Packet& packet) {
   if (state.cursor != nullptr) host.defer(state);
 }
 
+// Of two packets with the same ack, the one with the lower allocation is the older.
+template <PacketHost H>
+bool take_wider_window(H& host, State& state, const Packet& packet) {
+  if (packet.window() <= state.peer_window) return false;
+  state.peer_window = packet.window();
+  if (state.cursor != nullptr) host.defer(state);
+  return true;
+}
+
 template <EngineHost H>
 void on_repeated_ack(H& host, State& state, const Packet& packet) {
-  // Of two packets with the same ack, the one with the lower allocation is the older.
-  if (packet.window() > state.peer_window) {
-    state.peer_window = packet.window();
-    if (state.cursor != nullptr) host.defer(state);
-    return;
-  }
-  if (!packet.has(kSystem) || packet.has(kAckRequest)) return;
+  if (take_wider_window(host, state, packet) || !packet.has(kSystem) || packet.has(kAckRequest)) return;
   // With one packet in flight, no other can have drawn the ack.
   const int outstanding = state.outstanding() > 1 ? state.outstanding() : 0;
   if (state.sender.is_refilling()) host.defer(state);

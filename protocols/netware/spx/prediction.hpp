@@ -37,8 +37,10 @@ struct Predicted {
       if (packet.has(kSystem | kAckRequest)) return false;
       take_progress(host, state, packet);
       if (packet.has(kSystem)) return true;
-    } else if (packet.has(kSystem) || packet.window() > state.peer_window) {
+    } else if (packet.has(kSystem)) {
       return false;
+    } else {
+      take_wider_window(host, state, packet);
     }
 
     if (packet.sequence() != state.next_expected ||

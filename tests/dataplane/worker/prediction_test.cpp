@@ -44,6 +44,22 @@ TEST_P(PredictedPath, TakesDataAndAcksOnEveryTransport) {
   }
 }
 
+// The server has given the question's buffer back since its ack, so the answer offers one packet more.
+TEST_P(PredictedPath, TakesAnSpxAnswerThatWidensTheWindow) {
+  server.listen(TP_SPX, 200);
+  const Ends ends = open_connection(client, server, server.address(TP_SPX, 200));
+  const std::uint64_t before = predicted(0);
+  for (unsigned number = 0; number < kMessages; ++number) {
+    client.send(ends.client, "question");
+    EXPECT_EQ(client.expect(TP_EVENT_SENT).error, TP_OK);
+    EXPECT_EQ(server.expect(TP_EVENT_DATA).text, "question");
+    server.send(ends.server, "answer");
+    EXPECT_EQ(server.expect(TP_EVENT_SENT).error, TP_OK);
+    EXPECT_EQ(client.expect(TP_EVENT_DATA).text, "answer");
+  }
+  EXPECT_GT(predicted(0) - before, kMessages * 3 / 2);
+}
+
 TEST_P(PredictedPath, RecognisesNoFrameOfAnotherNodeOrVlan) {
   server.listen(TP_SPX, 200);
   carry(client, server, {open_connection(client, server, server.address(TP_SPX, 200))}, 1);
