@@ -85,6 +85,7 @@ struct alignas(64) SessionWith : Session, State {
 
 // The host's hot fields, which start with the quota, and the start of the engine's.
 [[gnu::always_inline]] inline void prefetch(const RxQuota& quota) {
+  static_assert(sizeof(Session) - sizeof(SessionLinks) + kPrefetchedState == 3 * kCacheLine);
   const auto* bytes = reinterpret_cast<const char*>(&quota);
   prefetch_to_write(bytes);
   prefetch_to_write(bytes + kCacheLine);

@@ -91,8 +91,9 @@ enum class Abort : std::uint8_t {
 };
 
 // The most that a State may take, so that an idle connection fits 384 bytes with the host's part and the index.
-// The host prefetches the first 144 bytes: put what a data packet or an ack touches there.
 inline constexpr std::size_t kMaxStateSize = 208;
+// A host prefetches this much of a State, so what a data packet and its ack touch belongs there.
+inline constexpr std::size_t kPrefetchedState = 144;
 
 // What data and acks on an open connection need of a host.
 template <class H, class State = typename H::State>

@@ -21,28 +21,18 @@ inline constexpr Duration kRecordLifetime = 120s;
 // What every packet touches. An engine's State derives from this, and meets the concept below.
 struct Connection {
   HeaderTemplate header;
-  Sequence last_sent;        // The highest so far: ccb_nsseq - 1.
-  Sequence acknowledged;     // ccb_lrack.
-  Sequence last_received;    // ccb_lrseq.
-  Sequence last_reported;    // ccb_lsack.
-  Sequence next_to_send{1};  // Falls behind `last_sent` to send packets again.
-  std::uint16_t cursor_offset = 0;
-  Chunk* cursor = nullptr;  // With `cursor_offset`, the next data to send.
-  ChunkQueue queue;         // All sends that are not complete. The acknowledgment queue is its first part.
-  Instant heard_at;
-  Instant sent_at;
-  Instant waiting_since;  // When the retransmit timer started.
-  Stamp ack_owed_at;
-  Sender sender;
-  PathMetric metric;
-  std::uint16_t max_payload = 0;
-  // Packets after `acknowledged` that the peer says it has, which IPC cannot believe while it misses one itself.
-  std::uint8_t claimed = 0;
+  Sequence last_sent;         // The highest so far: ccb_nsseq - 1.
+  Sequence acknowledged;      // ccb_lrack.
+  Sequence last_received;     // ccb_lrseq.
+  Sequence last_reported;     // ccb_lsack.
+  Sequence next_to_send{1};   // Falls behind `last_sent` to send packets again.
   std::uint16_t missing = 0;  // Packets after `last_received` that the peer is known to have sent.
   SessionPhase phase = SessionPhase::opening;
   Framing framing = Framing::ethernet_ii;
-  std::uint8_t retries = 0;
-  std::uint8_t retry_limit = kRetries;
+  Chunk* cursor = nullptr;  // With `cursor_offset`, the next data to send.
+  Instant heard_at;
+  Instant sent_at;
+  Stamp ack_owed_at;
   bool routed : 1 = false;
   bool resolving : 1 = false;
   bool wants_metric : 1 = false;  // The last hop cost is still to be learned.
@@ -56,6 +46,18 @@ struct Connection {
   bool ack_due : 1 = false;
   bool probe_due : 1 = false;
   bool gap_reported : 1 = false;  // A probe has asked for the packet after `last_received`.
+
+  // Only sending touches these.
+  std::uint16_t cursor_offset = 0;
+  ChunkQueue queue;       // All sends that are not complete. The acknowledgment queue is its first part.
+  Instant waiting_since;  // When the retransmit timer started.
+  std::uint16_t max_payload = 0;
+  PathMetric metric;
+  Sender sender;
+  // Packets after `acknowledged` that the peer says it has, which IPC cannot believe while it misses one itself.
+  std::uint8_t claimed = 0;
+  std::uint8_t retries = 0;
+  std::uint8_t retry_limit = kRetries;
 
   [[nodiscard]] int in_flight() const { return last_sent - acknowledged; }
   [[nodiscard]] int sent_ahead() const { return next_to_send - acknowledged - 1; }  // Up to the cursor.

@@ -70,7 +70,6 @@ struct State {
 
   ChunkQueue queue;
   Chunk* cursor = nullptr;  // The chunk that holds `transmit_next`; null once all is sent.
-  Held* early = nullptr;    // Runs of data beyond a gap, in order and apart.
   Instant last_heard;
 
   Sequence first_unacknowledged;  // FirstRtmtSeq
@@ -108,6 +107,7 @@ struct State {
   bool attention_refused : 1 = false;  // The app had no room for the peer's next attention message.
 
   // Neither a data packet in sequence nor a timely ack touches what follows.
+  Held* early = nullptr;  // Runs of data beyond a gap, in order and apart.
   ChunkQueue attentions;
   Sequence attention_send;     // AttnSendSeq
   Sequence attention_receive;  // AttnRecvSeq
@@ -123,7 +123,7 @@ struct State {
   std::uint8_t attention_back_off : 4 = 0;
   Phase after_route : 4 = Phase::calling;
 };
-static_assert(offsetof(State, attentions) <= 152 && sizeof(State) <= kMaxStateSize);
+static_assert(offsetof(State, early) <= kPrefetchedState && sizeof(State) <= kMaxStateSize);
 
 [[nodiscard]] inline std::int32_t in_flight(const State& state) {
   return state.transmit_next - state.first_unacknowledged;

@@ -84,7 +84,7 @@ struct State {
   [[nodiscard]] bool is_peer_window_closed() const { return peer_window == 0; }
   [[nodiscard]] std::int32_t offered_window() const { return allocation - next_expected + 1; }
 };
-static_assert(sizeof(State) <= kMaxStateSize && offsetof(State, sender) <= 144);
+static_assert(sizeof(State) <= kMaxStateSize && offsetof(State, sender) <= kPrefetchedState);
 
 struct Spx {
   using State = spx::State;

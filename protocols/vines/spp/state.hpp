@@ -17,9 +17,8 @@ inline constexpr Duration kIdleTimeout = 120s;
 
 struct Packet : vines::Segment {};
 
-struct State : vines::Connection {
-  static constexpr bool kHasErrors = false;
-
+// What SPP adds for every packet. It comes first, to share cache lines with the connection's own.
+struct Flow {
   Sequence peer_window{1};     // ccb_lrwnd.
   Sequence offered_window{1};  // ccb_lswnd. Every peer may send one packet unasked.
   bool opener_unacknowledged : 1 = false;
@@ -30,10 +29,16 @@ struct State : vines::Connection {
   bool stalled : 1 = false;  // Data waits for the peer's window, with nothing in flight to bring an answer.
   bool window_query_due : 1 = false;
   bool closed_in_order : 1 = false;
-  bool disconnect_in_doubt : 1 =
-      false;  // It closed in order over a lossy path, so its disconnect may not have arrived.
+  // It closed in order over a lossy path, so its disconnect may not have arrived.
+  bool disconnect_in_doubt : 1 = false;
   std::uint8_t window_queries = 0;
   std::uint8_t full_window = kWindow;
+};
+static_assert(sizeof(Flow) + offsetof(vines::Connection, cursor_offset) <= kPrefetchedState);
+
+struct State : Flow, vines::Connection {
+  static constexpr bool kHasErrors = false;
+
   std::optional<Status> unreported_end;  // The connection ended while its request waited with acknowledged data.
   Held* opener = nullptr;                // Its data, until the app accepts.
   vines::Recovery recovery;
