@@ -86,6 +86,8 @@ Status App::release(std::span<const tp_buffer> buffers) {
         lent[slot] = false;
         if (!give_back(queue_pair, static_cast<Slot>(slot))) return Status::daemon_gone;
       }
+      if (buffer != first)
+        queue_pair.likely_next = queue_pair.memory + layout_.receive.offset(static_cast<Slot>(buffer[-1]));
     }
     if (buffer == first) [[unlikely]] {
       status = Status::invalid;
@@ -251,6 +253,7 @@ tp_event* App::read_ring(std::uint32_t worker, std::uint32_t waiting, tp_event* 
   for (std::uint32_t turn = 0; turn < workers() && out != end; ++turn) {
     const std::uint32_t worker = next_poll_worker_;
     next_poll_worker_ = worker + 1 == workers() ? 0 : worker + 1;
+    prefetch_to_read(queue_pairs_[worker].likely_next);
     if (const std::uint32_t waiting = queue_pairs_[worker].events.poll()) out = read_ring(worker, waiting, out, end);
     queue_pairs_[worker].wake_worker_that_awaits_room();
   }

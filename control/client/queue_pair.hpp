@@ -52,6 +52,7 @@ struct QueuePair {
   }
 
   std::uint8_t* memory;
+  const std::uint8_t* likely_next = memory;  // The worker reuses the receive buffer that came back last.
   RingWriter<Command> commands;
   RingWriter<Slot> releases;
   RingReader<Event> events;

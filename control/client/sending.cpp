@@ -73,7 +73,7 @@ CommandTail tail_of(const tp_message& message) {
 
 [[gnu::always_inline]] inline std::uint32_t App::worker_for(const Address& peer) const {
   if (workers() == 1) return 0;
-  const NodeAddress key = key_of(peer);
+  const NodeAddress key = key_of({peer.node, peer.network, peer.socket, peer.protocol});
   return affinity_of(key).value_or(steering_.worker_for_node(key.network, key.node));
 }
 

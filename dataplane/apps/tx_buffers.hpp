@@ -50,11 +50,15 @@ class TxBuffers {
 
   [[gnu::always_inline]] void finish(Send& send, Status status) {
     send.owner = nullptr;
+    likely_next_ = send.data;
     --in_flight_;
     if (!events_.has_room_for({.kind = EventKind::sent})) [[unlikely]]
       return report_late(send, status);
     events_.post_at_once(event_for(send, status));
   }
+
+  // For a worker that spins: the app reuses the buffer that came back last, so its bytes can cross with the command.
+  void prefetch_next() const { prefetch_to_read(likely_next_); }
 
   // The app has gone: its ports' messages are sent no further than the peer is owed.
   void cancel_port_sends();
@@ -79,6 +83,7 @@ class TxBuffers {
   }
 
   const std::uint8_t* memory_;
+  const std::uint8_t* likely_next_ = memory_;
   SlotMap slots_;
   LazyArray<Send> sends_;
   SlotCounts high_water_{};  // No slot of that class from this one up was ever sent from.

@@ -18,6 +18,12 @@ struct Request {
   typename Host<E>::Entry* entry;
 };
 
+// How many of the waiting commands a pass takes. An app with no more than a burst in flight waits for its answers, so
+// that goes in two halves: the peer and the app can then work on the first while the worker sends the second.
+constexpr std::uint32_t share_of(std::uint32_t waiting) {
+  return std::min(waiting, waiting <= kBurst ? kBurst / 2 : kBurst);
+}
+
 // Takes up to a burst of commands, as far as they are sends of this protocol. Returns how many cells they had.
 template <class E>
 [[gnu::noinline, gnu::flatten]] std::uint32_t execute_run(Transports& transports, AppWorker& app,
@@ -34,7 +40,7 @@ template <class E>
   } room;
   auto end = room.requests.begin();
   const RingReader<Command> ring = app.commands;
-  const std::uint32_t most = std::min(waiting / kCells, kBurst) * kCells;
+  const std::uint32_t most = share_of(waiting / kCells) * kCells;
   std::uint32_t taken = 0;
   for (; taken != most; taken += kCells, ++end) {
     ring.copy(ring.peek(taken), &end->command);
@@ -66,7 +72,7 @@ template <class E>
 
 [[gnu::noinline]] unsigned serve_commands(Transports& transports, AppWorker& app, std::uint32_t waiting) {
   std::uint32_t taken = 0;
-  while (taken < std::min(waiting, kBurst) && app.attachment.serving()) {
+  while (taken < share_of(waiting) && app.attachment.serving()) {
     std::uint32_t cells = 0;
     transports.with(app.commands.peek().protocol,
                     [&]<class E>(Host<E>&) { cells = execute_run<E>(transports, app, waiting - taken); });
@@ -89,6 +95,7 @@ unsigned execute_commands(Context& context, Transports& transports) {
   for (AppWorker* app : context.apps) {
     if (!app->attachment.serving()) [[unlikely]]
       continue;
+    app->tx.prefetch_next();
     if (const std::uint32_t waiting = app->commands_waiting()) work += serve_commands(transports, *app, waiting);
     if (!app->attachment.serving()) [[unlikely]]
       context.outbox.alert_control();
