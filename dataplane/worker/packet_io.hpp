@@ -78,16 +78,13 @@ class PacketIo {
   [[nodiscard]] rte_mbuf* spare() {
     if (next_ == end_ && !make_room()) [[unlikely]]
       return nullptr;
-    if (*next_ == nullptr) __builtin_unreachable();
-    return *next_;
-  }
-
-  // Asks for one that is soon needed. Its bytes usually follow it.
-  void prefetch_spares() const {
+    // Asks for one that is soon needed. Its bytes usually follow it.
     const auto* later = reinterpret_cast<const char*>(end_ - next_ > kAhead ? next_[kAhead] : *next_);
     prefetch_to_write(later);
     prefetch_to_write(later + sizeof(rte_mbuf) + RTE_PKTMBUF_HEADROOM);
     prefetch_to_write(later + sizeof(rte_mbuf) + RTE_PKTMBUF_HEADROOM + kCacheLine);
+    if (*next_ == nullptr) __builtin_unreachable();
+    return *next_;
   }
 
   [[nodiscard]] static std::uint8_t* start_of(const rte_mbuf* frame) {

@@ -5,6 +5,7 @@ test_programs += {
       files(
         'patch_panel.cpp',
         'sessions/affinity_test.cpp',
+        'sessions/closed_ends_test.cpp',
         'sessions/session_table_test.cpp',
         'apps/starvation_test.cpp',
         'sessions/steering_test.cpp',

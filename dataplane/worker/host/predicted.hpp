@@ -30,7 +30,6 @@ class PredictedHost {
     if (buffer_ == nullptr) {
       buffer_ = context_.io.spare();
       if (buffer_ == nullptr) return nullptr;
-      context_.io.prefetch_spares();
     }
     return frame_ = PacketIo::start_of(buffer_);
   }
