@@ -89,8 +89,8 @@ class TwoWorkers {
     std::vector<Series> rates;
     {
       OtherCore far_core(far_.worker);
-      const Contender one = [&] { return slice(far_core, near_, false).rate; };
-      const Contender two = [&] { return slice(far_core, near_, true).rate; };
+      const Contender one = [&] { return alone(far_core).rate; };
+      const Contender two = [&] { return slice(far_core, &near_, true).rate; };
       take_over(near_.worker, [&] { rates = alternate(length, {one, two}); });
     }
     const Counters counters = target_.counters();
@@ -108,13 +108,13 @@ class TwoWorkers {
     Series passing_ns;
     Series taking_ns;
     const Contender one = [&] {
-      const Outcome outcome = slice(far_core, near_, false);
+      const Outcome outcome = alone(far_core);
       own_ns.push_back(outcome.near_ns);
       return outcome.rate;
     };
-    const Contender two = [&] { return slice(far_core, near_, true).rate; };
+    const Contender two = [&] { return slice(far_core, &near_, true).rate; };
     const Contender handed_off = [&] {
-      const Outcome outcome = slice(far_core, far_, false);
+      const Outcome outcome = slice(far_core, &far_, false);
       passing_ns.push_back(outcome.near_ns);
       taking_ns.push_back(outcome.far_ns);
       return outcome.rate;
@@ -153,21 +153,30 @@ class TwoWorkers {
     });
   }
 
-  // The near core loads `owner`. The far core loads itself, or serves what it is handed, or rests: the two may be
-  // threads of one physical core, where even idle polling would slow the near one and flatter the speed-up.
-  Outcome slice(OtherCore& far_core, Share& owner, bool far_loads) {
+  // The mean of each core by itself, since the two need not be equally fast.
+  Outcome alone(OtherCore& far_core) {
+    const Outcome near = slice(far_core, &near_, false);
+    const Outcome far = slice(far_core, nullptr, true);
+    return {(near.rate + far.rate) / 2, (near.near_ns + far.far_ns) / 2, 0};
+  }
+
+  // The near core loads `owner`, if any. The far core loads itself, or serves what it is handed. One with no work
+  // rests: the two may be threads of one physical core, where even idle polling would slow the other and flatter the
+  // speed-up.
+  Outcome slice(OtherCore& far_core, Share* owner, bool far_loads) {
     const std::uint64_t before = near_.sent() + far_.sent();
     near_.cycles = far_.cycles = 0;
     far_core.repeat([&] {
-      if (!far_loads && &owner == &near_) return std::this_thread::sleep_for(1ms);
+      if (!far_loads && owner == &near_) return std::this_thread::sleep_for(1ms);
       if (far_loads) far_.offer(far_);
       far_.turn();
     });
     const Stopwatch watch;
-    do {
-      near_.offer(owner);
+    if (owner == nullptr) std::this_thread::sleep_for(kSlice);
+    while (owner != nullptr && watch.elapsed() < kSlice) {
+      near_.offer(*owner);
       near_.turn();
-    } while (watch.elapsed() < kSlice);
+    }
     far_core.repeat([&] { far_.turn(); });
     insist("messages were lost",
            [&] { return near_.turn(), near_.received + far_.received == near_.sent() + far_.sent(); });
