@@ -93,7 +93,7 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
     if (descriptor_) descriptor_->release();
   }
 
-  // Takes one batch of events, and says whether there were any. It calls no handler.
+  // Takes one batch of events, and says whether there were any. It calls no handler, and leaves a batch open.
   bool poll(Timeout timeout) {
     std::span<Event> events;
     try {
@@ -105,6 +105,7 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
         note_news(*channel);
       }
     }
+    app.batch();
     for (Event& event : events) {
       if (event.context == nullptr) continue;
       Channel& channel = *static_cast<Channel*>(event.context);
@@ -173,7 +174,6 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
     try {
       for (int polls = 0; polls < kPollsInATurn && !idle; ++polls) {
         idle = !poll(Timeout{0}) && ready_.empty();
-        app.batch();
         for (int calls = 0; calls < kHandlersAfterAPoll && !ready_.empty(); ++calls) ready_.pop().finish(true);
       }
     } catch (...) {
