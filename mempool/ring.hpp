@@ -138,7 +138,7 @@ class RingReader {
 
   // Makes a private copy of a slot. The barrier keeps the compiler from going back to the ring for any field.
   static void copy(const T& slot, void* to) {
-    std::memcpy(to, &slot, sizeof(T));
+    std::memcpy(to, &slot, sizeof slot);  // NOLINT(bugprone-sizeof-expression): a slot may be a pointer.
     asm volatile("" : "+m"(const_cast<T&>(slot)));
   }
 
